@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SOURCE := __init__.py agents core cosim forecasting grid lab market scenarios
+
+.PHONY: run test lint types format
+
+run: .venv/.run
+	$(BIN)/python run_sim.py $(ARGS)
+
+test: lint types
+	$(BIN)/pytest -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy names a package after its folder, and a clone can have any name.
+types: .venv/.dev
+	@link=$$(mktemp -d) && ln -s "$(CURDIR)" "$$link/gridbazaar" && cd "$$link" && \
+	"$(CURDIR)/$(BIN)/mypy" --strict --config-file gridbazaar/pyproject.toml \
+		--cache-dir "$(CURDIR)/.mypy_cache" $(addprefix gridbazaar/,$(SOURCE)); \
+	status=$$?; rm -r "$$link"; exit $$status
+
+format: .venv/.dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing gridbazaar into .venv"
+	$(PIP) -e .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e ".[dev]"
+	@touch $@ .venv/.run

@@ -1,0 +1,1 @@
+"""Co-simulation of wholesale, distribution and retail electricity markets."""

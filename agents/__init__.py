@@ -1,0 +1,1 @@
+"""The agents, their messages and their strategies."""

@@ -1,0 +1,1 @@
+"""Price and load forecasting models."""

@@ -1,0 +1,1 @@
+"""Physics: the transmission network, its units, batteries and the OpenDSS feeder."""

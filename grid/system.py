@@ -1,0 +1,40 @@
+"""A transmission system with its units, loads and weather: what a scenario runs on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..core.errors import InputError
+from .network import Network, require_unique
+from .profiles import Series
+from .units import ThermalUnit, VariableUnit, unit_fault
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSystem:
+    network: Network
+    thermal_units: tuple[ThermalUnit, ...]
+    variable_units: tuple[VariableUnit, ...]
+    load: Series  # MW consumed: a column for each bus
+    availability: Series  # MW: a column for each variable unit
+    files: tuple[Path, ...] = ()  # all that was read, for the run's input hashes
+    notices: tuple[str, ...] = ()  # what the reader left out or assumed
+
+    def __post_init__(self) -> None:
+        require_unique("unit", [unit.name for unit in self.units])
+        for unit in self.units:
+            self.network.require_bus(unit.bus, f"Unit {unit.name}")
+        for thermal in self.thermal_units:
+            if fault := unit_fault(thermal.limits, thermal.costs):
+                raise InputError(f"Unit {thermal.name}: {fault}.")
+
+    @property
+    def units(self) -> tuple[ThermalUnit | VariableUnit, ...]:
+        return (*self.thermal_units, *self.variable_units)
+
+    @property
+    def start_s(self) -> int:
+        return max(self.load.start_s, self.availability.start_s)
+
+    @property
+    def end_s(self) -> int:
+        return min(self.load.end_s, self.availability.end_s)

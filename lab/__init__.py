@@ -1,0 +1,1 @@
+"""What a researcher touches: the commands, runs and their results."""

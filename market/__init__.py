@@ -1,0 +1,1 @@
+"""Economics as plain functions: bids, clearing, bidding models and the ledger."""

@@ -1,0 +1,1 @@
+"""Models that decide what a participant bids."""

@@ -1,0 +1,1 @@
+"""The ISO's day-ahead and real-time markets."""
