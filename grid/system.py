@@ -16,6 +16,7 @@ class PowerSystem:
     variable_units: tuple[VariableUnit, ...]
     load: Series  # MW consumed: a column for each bus
     availability: Series  # MW: a column for each variable unit
+    areas: tuple[str, ...] = ()  # of each bus, where the data have areas
     files: tuple[Path, ...] = ()  # all that was read, for the run's input hashes
     notices: tuple[str, ...] = ()  # what the reader left out or assumed
 
