@@ -1,0 +1,46 @@
+"""Find the files of a folder in the RTS-GMLC layout, which was written on Windows and macOS."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...core.errors import InputError
+from ...core.tables import Table, read_table
+
+
+@dataclass
+class Folder:
+    """A SourceData folder, with a record of what was read from it and what was assumed."""
+
+    path: Path
+    files: list[Path] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def table(self, relative: str, columns: Sequence[str], key: str | None = None) -> Table:
+        """Read a table, in which no two rows may have the same `key`."""
+        path = find_path(self.path, relative) or self.path / relative
+        table = read_table(path, columns)
+        self.files.append(path)
+        if key is not None:
+            first_row: dict[str, int] = {}
+            for row, name in enumerate(table.texts(key)):
+                if first_row.setdefault(name, row) != row:
+                    raise table.error(row, key, f"is also on line {table.line(first_row[name])}")
+        return table
+
+
+def find_path(folder: Path, relative: str) -> Path | None:
+    """Return the file that `relative` names in any letter case and with either slash, if any."""
+    path = folder
+    for part in Path(relative.replace("\\", "/")).parts:
+        if (path / part).exists():
+            path /= part
+            continue
+        entries = path.iterdir() if path.is_dir() else ()
+        matches = sorted(entry.name for entry in entries if entry.name.lower() == part.lower())
+        if len(matches) > 1:
+            raise InputError(f"{path}: '{part}' could be {' or '.join(matches)}. Remove one.")
+        if not matches:
+            return None
+        path /= matches[0]
+    return path.parent.resolve() / path.name if path.is_file() else None
