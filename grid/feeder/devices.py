@@ -1,0 +1,52 @@
+"""Connect a constant-power injection to a bus."""
+
+import math
+from collections.abc import Sequence
+
+from ...core.errors import InputError, suggest
+from .layout import Bus, Layout
+
+# Outside vminpu to vmaxpu OpenDSS turns a generator into an impedance. Its own range is 0.9 to 1.1.
+_CONSTANT_POWER = "model=1 kw=0 pf=1 status=fixed vminpu=0.3 vmaxpu=3"
+
+
+def generator_name(number: int) -> str:
+    """Return the OpenDSS name of a device. The user's own name could hold any character."""
+    return f"gridbazaar_device_{number}"
+
+
+def device_properties(layout: Layout, name: str, bus: str, phases: Sequence[int] | None) -> str:
+    """Return the properties of the OpenDSS generator that stands for a device."""
+    site = layout.buses.get(bus.lower())
+    if site is None:
+        choices = suggest(bus, (known.name for known in layout.buses.values()))
+        raise InputError(f"Device '{name}': the feeder has no bus '{bus}'. {choices}")
+    chosen = _phases(site, phases, f"Device '{name}': bus '{bus}'")
+    line_kv = site.base_kv * math.sqrt(3)
+    if site.neutral is None:
+        count, connection, kv = (3 if len(chosen) == 3 else 1), "delta", line_kv
+    else:
+        count, connection, kv = len(chosen), "wye", (line_kv if len(chosen) > 1 else site.base_kv)
+        chosen = (*chosen, site.neutral)
+    nodes = ".".join(map(str, chosen))
+    return f'phases={count} bus1="{site.name}.{nodes}" conn={connection} kv={kv} {_CONSTANT_POWER}'
+
+
+def _phases(bus: Bus, given: Sequence[int] | None, subject: str) -> tuple[int, ...]:
+    if not bus.phases:
+        raise InputError(f"{subject} is cut off from the source. Choose another bus.")
+    # Nodes above 3 are usually the spare side of an open switch, not more phases.
+    usual = [phase for phase in bus.phases if phase <= 3] or bus.phases
+    chosen = tuple(usual if given is None else given)
+    valid = [str(phase) for phase in bus.phases]
+    for phase in chosen:
+        if phase not in bus.phases:
+            raise InputError(f"{subject} has no phase {phase!r}. {suggest(str(phase), valid)}")
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise InputError(f"{subject} needs one or more of phases {', '.join(valid)}, each once.")
+    if bus.neutral is None and len(chosen) not in (2, 3):
+        raise InputError(
+            f"{subject} is three-wire delta, so a device connects between phases. Give two or"
+            f" three of {', '.join(valid)}."
+        )
+    return tuple(sorted(int(phase) for phase in chosen))

@@ -1,0 +1,88 @@
+"""Find the files that a model names, and hand its data files to OpenDSS in a form it reads."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+from ...core.errors import InputError, suggest
+from ...core.text import read_text
+from .syntax import Word, quote
+
+# The array that a CSV file fills, by class and number of columns.
+_CSV_ARRAYS = {
+    ("loadshape", 1): ("mult",),
+    ("loadshape", 2): ("hour", "mult"),
+    ("tshape", 1): ("temp",),
+    ("tshape", 2): ("hour", "temp"),
+    ("priceshape", 1): ("price",),
+    ("priceshape", 2): ("hour", "price"),
+    ("xycurve", 2): ("xarray", "yarray"),
+    ("growthshape", 2): ("year", "mult"),
+    ("spectrum", 3): ("harmonic", "%mag", "angle"),
+}
+
+
+def locate(folder: Path, written: str) -> Path:
+    """Return the path that Windows would find: either kind of slash, and any letter case."""
+    relative = Path(written.strip().replace("\\", "/"))
+    if (folder / relative).exists():
+        return (folder / relative).resolve()
+    if PureWindowsPath(written).drive:
+        raise InputError(f"there is no '{written}' here. Give the path relative to this file.")
+    path = folder
+    for part in relative.parts:
+        path = path / part if (path / part).exists() else _in_any_case(path, part, written)
+    return path.resolve()
+
+
+def _in_any_case(folder: Path, part: str, written: str) -> Path:
+    names = sorted(entry.name for entry in folder.iterdir()) if folder.is_dir() else []
+    for wanted in (part.casefold(), f"{part.casefold()}.dss"):
+        matches = [name for name in names if name.casefold() == wanted]
+        if len(matches) > 1:
+            raise InputError(f"'{written}' could be {' or '.join(matches)}. Match the letter case.")
+        if matches:
+            return folder / matches[0]
+    raise InputError(f"cannot find '{written}': {folder} has no '{part}'. {suggest(part, names)}")
+
+
+def array_from_file(path: Path, words: list[Word]) -> str:
+    """Return the value to write for an array given as `(file=... column=... header=...)`."""
+    kind, options = words[0].name, words[1:]
+    if kind != "file" or _is_plain(path):
+        rest = "".join(f" {word.name}={word.value}" for word in options)
+        return quote(f"{kind}={quote(str(path))}{rest}")
+    column, header = "1", "no"
+    for word in options:
+        if "column".startswith(word.name):
+            column = word.value
+        elif "header".startswith(word.name):
+            header = word.value
+    rows = _rows(path)[header.lower().startswith(("y", "t")) :]
+    if not column.isdigit() or not all(1 <= int(column) <= len(row) for row in rows):
+        raise InputError(f"{path} does not have a column {column} in every row.")
+    return f"[{' '.join(row[int(column) - 1] for row in rows)}]"
+
+
+def property_from_file(path: Path, kind: str, name: str) -> str:
+    """Return what to write for a property such as `csvfile`, on an object of class `kind`."""
+    if name in ("sngfile", "dblfile") or _is_plain(path):
+        return f"{name}={quote(str(path))}"
+    rows = _rows(path)
+    widths = {len(row) for row in rows}
+    arrays = _CSV_ARRAYS.get((kind, widths.pop())) if len(widths) == 1 else None
+    if name != "csvfile" or arrays is None:
+        raise InputError(f"OpenDSS cannot read {path}. Save it as UTF-8 with no byte-order mark.")
+    columns = zip(arrays, zip(*rows, strict=True), strict=True)
+    return f"npts={len(rows)} " + " ".join(f"{key}=[{' '.join(cells)}]" for key, cells in columns)
+
+
+def _is_plain(path: Path) -> bool:
+    """Tell whether OpenDSS can read the file itself: it knows no byte-order mark or UTF-16."""
+    with path.open("rb") as file:
+        start = file.read(4)
+    return b"\0" not in start and not start.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
+
+
+def _rows(path: Path) -> list[list[str]]:
+    lines = read_text(path).split("\n")
+    return [re.split(r"\s*,\s*|\s+", line.strip()) for line in lines if line.strip()]
