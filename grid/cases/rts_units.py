@@ -31,8 +31,8 @@ _END_POINT_TOLERANCE = 1e-3  # of PMax: the curve's points are rounded fractions
 class _Rows:
     """gen.csv, whose cells may be NA wherever a unit has no use for them."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table, notices: list[str]) -> None:
+        self.table, self.notices = table, notices
         self.texts = cache(table.texts)
         self.numbers = cache(partial(table.numbers, allow_missing=True))
 
@@ -52,7 +52,7 @@ def read_units(
     columns = ["GEN UID", "Bus ID", "Unit Type", "Fuel", "PMax MW"]
     table = folder.table("gen.csv", columns, key="GEN UID")
     table.refuse(~np.isin(table.texts("Bus ID"), buses), "Bus ID", "is not a bus in bus.csv")
-    rows, inflows = _Rows(table), _csp_inflows(folder, pointers, table)
+    rows, inflows = _Rows(table, folder.notices), _csp_inflows(folder, pointers, table)
     thermal, variable, sources = [], [], []
     left_out: dict[str, list[str]] = {}
     for row, (name, bus, kind, fuel) in enumerate(zip(*map(rows.texts, columns[:4]), strict=True)):
@@ -136,11 +136,19 @@ def _cost_points(rows: _Rows, row: int, limits: UnitLimits) -> list[tuple[float,
             raise rows.table.error(row, f"Output_pct_{n}", problem)
         outputs_mw[n] = end_mw
 
+    btu_per_kwh = [rows.number(row, f"HR_incr_{n}" if n else "HR_avg_0") for n in range(last + 1)]
+    if last and btu_per_kwh[0] and not any(btu_per_kwh[1:]):
+        # Not free power: RTS_GMLC.m, pglib-uc and the PLEXOS solution all charge the average.
+        btu_per_kwh = btu_per_kwh[:1] * len(outputs_mw)
+        rows.notices.append(
+            f"{rows.texts('GEN UID')[row]} has incremental heat rates of zero, so its average "
+            "heat rate is used throughout."
+        )
+
     fuel_price, upkeep = (rows.number(row, column, -math.inf) for column in (_FUEL_PRICE, "VOM"))
     points, from_mw, usd_per_h = [], 0.0, 0.0
-    for n, to_mw in enumerate(outputs_mw):
-        mmbtu_per_mwh = rows.number(row, f"HR_incr_{n}" if n else "HR_avg_0") / 1000
-        usd_per_h += (mmbtu_per_mwh * fuel_price + upkeep) * (to_mw - from_mw)
+    for to_mw, heat_rate in zip(outputs_mw, btu_per_kwh, strict=True):
+        usd_per_h += (heat_rate / 1000 * fuel_price + upkeep) * (to_mw - from_mw)
         points.append((to_mw, usd_per_h))
         from_mw = to_mw
     return points
