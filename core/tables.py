@@ -75,6 +75,10 @@ class Table:
             raise self.error(cells.index(""), column, "must be filled in")
         return cells
 
+    def labels(self, column: str) -> list[str]:
+        """Return `texts` that name things, with 101 for the 101.0 that exports make of it."""
+        return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in self.texts(column)]
+
     def numbers(self, column: str, *, allow_missing: bool = False) -> Floats:
         """Return a column's finite numbers, with NaN for an empty or NA cell if that is allowed."""
         values = self._plain_numbers(column)

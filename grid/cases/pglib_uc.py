@@ -30,6 +30,7 @@ _TOLERANCE_MW = 1e-6
 
 _Shape = TypeVar("_Shape")
 _Finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
+_Flag = bool | Annotated[float, Meta(ge=0, le=1, multiple_of=1)]
 _Size = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
 
 
@@ -64,7 +65,7 @@ class _Point(Struct, forbid_unknown_fields=True):
 
 
 class _Thermal(Struct, forbid_unknown_fields=True):
-    must_run: bool
+    must_run: _Flag
     power_output_minimum: _Size
     power_output_maximum: _Size
     ramp_up_limit: _Size
@@ -74,7 +75,7 @@ class _Thermal(Struct, forbid_unknown_fields=True):
     time_up_minimum: _Size
     time_down_minimum: _Size
     power_output_t0: _Size
-    unit_on_t0: bool
+    unit_on_t0: _Flag
     time_up_t0: _Size
     time_down_t0: _Size
     startup: list[_Start]
@@ -139,7 +140,7 @@ def _read_json(path: Path) -> Any:
 
 def _convert(entry: Any, shape: type[_Shape], place: str) -> _Shape:
     try:
-        return msgspec.convert(entry, shape, strict=False)  # the files write booleans as 0 and 1
+        return msgspec.convert(entry, shape, strict=False)  # a number may be in quotes
     except msgspec.ValidationError as error:
         problem, _, key = str(error).partition(" - at `$")
         if repr(sys.float_info.max) in problem:
@@ -179,7 +180,7 @@ def _unit(name: str, given: _Thermal, place: str) -> ThermalUnit:
         min_down_hours=given.time_down_minimum,
         start_limit_mw=max(given.ramp_startup_limit, min_mw),
         stop_limit_mw=max(given.ramp_shutdown_limit, min_mw),
-        must_run=given.must_run,
+        must_run=bool(given.must_run),
     )
     costs = UnitCosts(
         points[0][1],
@@ -192,7 +193,7 @@ def _unit(name: str, given: _Thermal, place: str) -> ThermalUnit:
 
 
 def _status(given: _Thermal, place: str) -> UnitStatus:
-    on, output_mw = given.unit_on_t0, given.power_output_t0
+    on, output_mw = bool(given.unit_on_t0), given.power_output_t0
     low_mw, high_mw = (given.power_output_minimum, given.power_output_maximum) if on else (0.0, 0.0)
     if not low_mw - _TOLERANCE_MW <= output_mw <= high_mw + _TOLERANCE_MW:
         allowed = f"from {low_mw:g} to {high_mw:g} MW" if on else "0"

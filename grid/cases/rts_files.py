@@ -23,7 +23,7 @@ class Folder:
         self.files.append(path)
         if key is not None:
             first_row: dict[str, int] = {}
-            for row, name in enumerate(table.texts(key)):
+            for row, name in enumerate(table.labels(key)):
                 if first_row.setdefault(name, row) != row:
                     raise table.error(row, key, f"is also on line {table.line(first_row[name])}")
         return table

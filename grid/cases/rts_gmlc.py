@@ -40,6 +40,8 @@ def read_rts_gmlc(folder: Path | None, utc_offset_s: int = 0) -> PowerSystem:
     source = Folder(rts_gmlc_folder(folder))
     buses = source.table("bus.csv", ["Bus ID", "Bus Type", "MW Load", "Area"], key="Bus ID")
     network = _read_network(source, buses)
+    if islands := int(network.island.max()):
+        source.notices.append(f"branch.csv leaves the grid in {islands + 1} AC islands.")
     pointers = Pointers(source)
     thermal_units, variable_units, weather = read_units(source, pointers, network.buses)
     load = _read_load(source, pointers, buses, utc_offset_s)
@@ -56,14 +58,14 @@ def read_rts_gmlc(folder: Path | None, utc_offset_s: int = 0) -> PowerSystem:
         variable_units,
         load,
         availability,
-        areas=tuple(buses.texts("Area")),
+        areas=tuple(buses.labels("Area")),
         files=tuple(dict.fromkeys(source.files)),
         notices=tuple(dict.fromkeys(source.notices)),
     )
 
 
 def _read_network(source: Folder, buses: Table) -> Network:
-    names, kinds = buses.texts("Bus ID"), buses.texts("Bus Type")
+    names, kinds = buses.labels("Bus ID"), buses.labels("Bus Type")
     references = [bus for bus, kind in zip(names, kinds, strict=True) if kind.lower() == "ref"]
 
     columns = ["UID", "From Bus", "To Bus", "X", "Cont Rating", "Tr Ratio"]
@@ -95,16 +97,16 @@ def _read_network(source: Folder, buses: Table) -> Network:
 
 def _branches(table: Table, buses: list[str], limit: str) -> list[tuple[str, str, str, float]]:
     for end in ("From Bus", "To Bus"):
-        table.refuse(~np.isin(table.texts(end), buses), end, "is not a bus in bus.csv")
+        table.refuse(~np.isin(table.labels(end), buses), end, "is not a bus in bus.csv")
     limit_mw = table.numbers(limit)
     table.refuse(limit_mw < 0, limit, "must not be negative")
-    names, starts, ends = map(table.texts, ("UID", "From Bus", "To Bus"))
+    names, starts, ends = map(table.labels, ("UID", "From Bus", "To Bus"))
     return list(zip(names, starts, ends, limit_mw.tolist(), strict=True))
 
 
 def _read_load(source: Folder, pointers: Pointers, buses: Table, utc_offset_s: int) -> Series:
     """Share each area's series among its buses, in proportion to their `MW Load`."""
-    areas, nominal_mw = np.array(buses.texts("Area")), buses.numbers("MW Load")
+    areas, nominal_mw = np.array(buses.labels("Area")), buses.numbers("MW Load")
     loads, shares = [], []
     for area in dict.fromkeys(areas.tolist()):
         own_mw = np.where(areas == area, nominal_mw, 0.0)

@@ -54,12 +54,12 @@ class Pointers:
         columns = ["Simulation", "Category", "Object", "Parameter", "Data File"]
         table = self._table = folder.table("timeseries_pointers.csv", columns)
         self.path = table.path
-        self._files = table.texts("Data File")
+        self._files = table.labels("Data File")
         self._factors = np.ones(len(table))
         if table.has("Scaling Factor"):
             self._factors = table.numbers("Scaling Factor", allow_missing=True)
         self._rows: dict[tuple[str, str, str], dict[str, int]] = {}
-        cells = zip(*map(table.texts, columns[:4]), strict=True)
+        cells = zip(*map(table.labels, columns[:4]), strict=True)
         for row, (simulation, category, name, parameter) in enumerate(cells):
             if simulation.upper() not in _SIMULATIONS:
                 raise table.error(row, "Simulation", "must be DAY_AHEAD or REAL_TIME")

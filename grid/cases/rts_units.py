@@ -33,7 +33,7 @@ class _Rows:
 
     def __init__(self, table: Table, notices: list[str]) -> None:
         self.table, self.notices = table, notices
-        self.texts = cache(table.texts)
+        self.labels = cache(table.labels)
         self.numbers = cache(partial(table.numbers, allow_missing=True))
 
     def number(self, row: int, column: str, least: float = 0.0) -> float:
@@ -51,11 +51,11 @@ def read_units(
     """Return the thermal units, the variable units, and where each of the latter's series is."""
     columns = ["GEN UID", "Bus ID", "Unit Type", "Fuel", "PMax MW"]
     table = folder.table("gen.csv", columns, key="GEN UID")
-    table.refuse(~np.isin(table.texts("Bus ID"), buses), "Bus ID", "is not a bus in bus.csv")
+    table.refuse(~np.isin(table.labels("Bus ID"), buses), "Bus ID", "is not a bus in bus.csv")
     rows, inflows = _Rows(table, folder.notices), _csp_inflows(folder, pointers, table)
     thermal, variable, sources = [], [], []
     left_out: dict[str, list[str]] = {}
-    for row, (name, bus, kind, fuel) in enumerate(zip(*map(rows.texts, columns[:4]), strict=True)):
+    for row, (name, bus, kind, fuel) in enumerate(zip(*map(rows.labels, columns[:4]), strict=True)):
         kind, fuel = kind.upper(), fuel_word(fuel)
         if kind in _LEFT_OUT:
             left_out.setdefault(_LEFT_OUT[kind], []).append(name)
@@ -88,14 +88,14 @@ def read_units(
 
 def _csp_inflows(folder: Folder, pointers: Pointers, units: Table) -> dict[str, Pointer]:
     """Return each CSP plant's inflow, whose pointer names the plant's store, not the plant."""
-    kinds = zip(units.texts("GEN UID"), units.texts("Unit Type"), strict=True)
+    kinds = zip(units.labels("GEN UID"), units.labels("Unit Type"), strict=True)
     plants = [name for name, kind in kinds if kind.upper() == "CSP"]
     if not plants or not find_path(folder.path, "storage.csv"):
         return {}
     stores = folder.table("storage.csv", ["GEN UID", "Storage"])
     return {
         plant: pointer
-        for plant, store in zip(stores.texts("GEN UID"), stores.texts("Storage"), strict=True)
+        for plant, store in zip(stores.labels("GEN UID"), stores.labels("Storage"), strict=True)
         if plant in plants and (pointer := pointers.take("Generator", store, "Natural_Inflow"))
     }
 
@@ -141,7 +141,7 @@ def _cost_points(rows: _Rows, row: int, limits: UnitLimits) -> list[tuple[float,
         # Not free power: RTS_GMLC.m, pglib-uc and the PLEXOS solution all charge the average.
         btu_per_kwh = btu_per_kwh[:1] * len(outputs_mw)
         rows.notices.append(
-            f"{rows.texts('GEN UID')[row]} has incremental heat rates of zero, so its average "
+            f"{rows.labels('GEN UID')[row]} has incremental heat rates of zero, so its average "
             "heat rate is used throughout."
         )
 

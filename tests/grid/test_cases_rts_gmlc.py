@@ -119,6 +119,37 @@ def test_only_the_days_that_series_share_are_used():
     assert any("Only the days they share" in notice for notice in system.notices)
 
 
+def test_bus_numbers_exported_with_a_decimal_point():
+    system = read_rts_gmlc(write({"bus.csv": FILES["bus.csv"].replace("2,Ref", "2.0,Ref")}))
+    assert system.network.buses == ("1", "2", "3")
+
+
+def test_islands_get_a_notice():
+    system = read_rts_gmlc(write({"branch.csv": FILES["branch.csv"].partition("B,2")[0]}))
+    assert "branch.csv leaves the grid in 2 AC islands." in system.notices
+
+
+@pytest.mark.parametrize(
+    ("cold_warm_hot", "starts"),
+    [
+        ("10,2,1,300,200,100", [(2.5, 407), (10, 607)]),
+        ("10,4,3,300,200,100", [(2.5, 207), (4, 407), (10, 607)]),
+        ("2,1,0,300,200,100", [(2.5, 607)]),
+        ("9999,9999,9999,300,0,9999", [(2.5, 607)]),
+    ],
+)
+def test_starts_that_cannot_occur_are_dropped(cold_warm_hot, starts):
+    units = FILES["gen.csv"].replace("10,4,1,300,200,100", cold_warm_hot)
+    costs = read_rts_gmlc(write({"gen.csv": units})).thermal_units[0].costs
+    assert costs.starts == tuple(StartCost(*start) for start in starts)
+
+
+def test_incremental_heat_rates_of_zero_are_not_free_power():
+    system = read_rts_gmlc(write({"gen.csv": FILES["gen.csv"].replace("8000,9000", "0,0")}))
+    assert system.thermal_units[0].costs.steps == (Step(30, 27), Step(30, 27))
+    assert "its average heat rate is used" in system.notices[0]
+
+
 def test_a_system_without_variable_units():
     thermal_only = "".join(FILES["gen.csv"].splitlines(keepends=True)[:2])
     system = read_rts_gmlc(write({"gen.csv": thermal_only}))
