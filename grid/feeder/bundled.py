@@ -57,7 +57,7 @@ def _balanced(folder: Path, feeder: _Settings) -> Iterator[str]:
 
 
 def _unbalanced(folder: Path, feeder: _Settings) -> Iterator[str]:
-    kv = feeder["kv"]
+    kv: float = feeder["kv"]
     distributed = {_middle(row): row for row in _rows(folder / "distributed_loads.csv")}
     low_kv = {bus: unit["low_kv"] for unit in feeder["transformers"] for bus in unit["low_buses"]}
     for name, configuration in feeder["configurations"].items():

@@ -1,22 +1,28 @@
 """Connect a constant-power injection to a bus."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ...core.errors import InputError, suggest
 from .layout import Bus, Layout
 
-# Outside vminpu to vmaxpu OpenDSS turns a generator into an impedance. Its own range is 0.9 to 1.1.
-_CONSTANT_POWER = "model=1 kw=0 pf=1 status=fixed vminpu=0.3 vmaxpu=3"
+# A device is a negative load, since a model's own dispatcher would take over a generator.
+# Outside vminpu to vmaxpu OpenDSS turns a load into an impedance. Its own range is 0.95 to 1.05.
+_CONSTANT_POWER = "kw=0 pf=1 status=fixed growth=gridbazaar_none vlowpu=0.2 vminpu=0.3 vmaxpu=3"
+_NO_GROWTH = "new growthshape.gridbazaar_none npts=1 year=[1] mult=[1]"
 
 
-def generator_name(number: int) -> str:
+def element_name(number: int) -> str:
     """Return the OpenDSS name of a device. The user's own name could hold any character."""
-    return f"gridbazaar_device_{number}"
+    return f"load.gridbazaar_device_{number}"
+
+
+def device_commands(properties: Iterable[str]) -> list[str]:
+    return [_NO_GROWTH, *(f"new {element_name(n)} {text}" for n, text in enumerate(properties))]
 
 
 def device_properties(layout: Layout, name: str, bus: str, phases: Sequence[int] | None) -> str:
-    """Return the properties of the OpenDSS generator that stands for a device."""
+    """Return the properties of the OpenDSS load that stands for a device."""
     site = layout.buses.get(bus.lower())
     if site is None:
         choices = suggest(bus, (known.name for known in layout.buses.values()))

@@ -14,6 +14,7 @@ _MOST_CONTROL_ITERATIONS = 200
 _CONTROL_LIMIT_ERROR = 485
 _CONTROLS_OFF, _CONTROLS_STATIC = -1, 0
 _VARIABLE_LOAD = 0
+_SNAPSHOT = 0
 
 
 def new_engine() -> Engine:
@@ -63,6 +64,20 @@ def refusal(place: str, error: Exception) -> InputError:
     return InputError(f"{place}: OpenDSS says: {' '.join(str(error.args[-1]).split())}")
 
 
+def start_at_nominal_load(dss: Engine) -> None:
+    """Fix the matrix that solves iterate on, whatever load the first of them brings."""
+    solution = dss.Solution
+    solution.SolveDirect()
+    # One iteration gets OpenDSS's own start-up over with. Left until the load has changed, it puts
+    # the matrix out of step with the loads in any model that has a voltage-holding generator.
+    limit = solution.MaxIterations()
+    solution.MaxIterations(1)
+    solution.SolveNoControl()
+    solution.MaxIterations(limit)
+    dss.YMatrix.SystemYChanged(True)
+    solution.SolveDirect()
+
+
 def solve_snapshot(dss: Engine) -> tuple[bool, bool]:
     """Solve, and return whether the power flow converged and whether the controls settled."""
     try:
@@ -79,6 +94,9 @@ def solve_snapshot(dss: Engine) -> tuple[bool, bool]:
 
 def _set_up_solver(dss: Engine) -> list[str]:
     solution, notices = dss.Solution, []
+    if solution.Mode() != _SNAPSHOT:  # setting it would also reset the controls
+        solution.Mode(_SNAPSHOT)
+    dss.Text.Command("set algorithm=normal")  # Newton's reports the powers of an earlier solve
     solution.Convergence(_TOLERANCE_PU)
     solution.MaxIterations(max(solution.MaxIterations(), _MOST_ITERATIONS))
     solution.MaxControlIterations(max(solution.MaxControlIterations(), _MOST_CONTROL_ITERATIONS))

@@ -10,7 +10,7 @@ from ...core.errors import InputError, suggest
 from . import controls, engine
 from .bundled import bundled_commands
 from .controls import FeederState
-from .devices import device_properties, generator_name
+from .devices import device_commands, device_properties
 from .layout import survey
 from .meters import Meters, PowerFlow, failed_flow
 from .script import Command, Script, read_script
@@ -70,13 +70,13 @@ class Feeder:
         meters = self._meters or self._rebuild()
         self._meters = None  # only a sound solution may be the next one's starting point
         dss.Solution.LoadMult(load_scale)
-        first = dss.Generators.Count() - len(self._devices) + 1
+        first = dss.Loads.Count() - len(self._devices) + 1
         for number, name in enumerate(self._devices, start=first):
-            dss.Generators.Idx(number)
-            dss.Generators.kW(1e3 * setpoints_mw.get(name, 0.0))
+            dss.Loads.Idx(number)
+            dss.Loads.kW(-1e3 * setpoints_mw.get(name, 0.0))
         converged, settled = engine.solve_snapshot(dss)
         flow = meters.read(settled) if converged else None
-        if flow is None or _collapsed(flow, setpoints_mw):
+        if flow is None or _unsound(flow, setpoints_mw):
             return failed_flow(list(self._devices), len(self.nodes))
         if dss.Solution.ControlIterations() > 1:
             self._state = controls.read_state(dss, self._regulated)
@@ -96,11 +96,10 @@ class Feeder:
         """Build the circuit anew, which alone clears warm starts and the controls' memories."""
         dss = self._dss
         engine.build(dss, self._script)
-        for number, properties in enumerate(self._devices.values()):
-            dss.Text.Command(f"new generator.{generator_name(number)} {properties}")
+        for command in device_commands(self._devices.values()):
+            dss.Text.Command(command)
         controls.write_state(dss, self._state)
-        # This fixes the matrix that solves iterate on at nominal load, whatever load comes first.
-        dss.Solution.SolveDirect()
+        engine.start_at_nominal_load(dss)
         return Meters(dss, self._layout, list(self._devices), self._limits_pu)
 
     def _check(self, load_scale: float, setpoints_mw: Mapping[str, float]) -> None:
@@ -122,9 +121,11 @@ def _script(model: str | Path, dss: engine.Engine) -> Script:
     return Script(tuple(Command(text, place) for text in bundled_commands(model)), place)
 
 
-def _collapsed(flow: PowerFlow, setpoints_mw: Mapping[str, float]) -> bool:
-    """Tell whether OpenDSS converged only by turning a device into an impedance, or onto NaN."""
-    return not math.isfinite(flow.source_mw + flow.v_min_pu) or any(
+def _unsound(flow: PowerFlow, setpoints_mw: Mapping[str, float]) -> bool:
+    """Tell whether OpenDSS stopped at a non-solution: it tests only that voltages stand still."""
+    terms_mw = (flow.source_mw, -flow.load_mw, -flow.loss_mw, *flow.device_mw.values())
+    balanced = abs(sum(terms_mw)) <= 1e-4 * max(0.1, *map(abs, terms_mw))
+    return not balanced or any(
         abs(metered_mw) > _CUT_OFF_MW
         and not math.isclose(metered_mw, setpoints_mw.get(name, 0.0), rel_tol=1e-4, abs_tol=1e-7)
         for name, metered_mw in flow.device_mw.items()

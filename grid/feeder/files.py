@@ -1,6 +1,7 @@
 """Find the files that a model names, and hand its data files to OpenDSS in a form it reads."""
 
 import re
+import unicodedata
 from pathlib import Path, PureWindowsPath
 
 from ...core.errors import InputError, suggest
@@ -36,13 +37,17 @@ def locate(folder: Path, written: str) -> Path:
 
 def _in_any_case(folder: Path, part: str, written: str) -> Path:
     names = sorted(entry.name for entry in folder.iterdir()) if folder.is_dir() else []
-    for wanted in (part.casefold(), f"{part.casefold()}.dss"):
-        matches = [name for name in names if name.casefold() == wanted]
+    for wanted in (_folded(part), _folded(f"{part}.dss")):
+        matches = [name for name in names if _folded(name) == wanted]
         if len(matches) > 1:
             raise InputError(f"'{written}' could be {' or '.join(matches)}. Match the letter case.")
         if matches:
             return folder / matches[0]
     raise InputError(f"cannot find '{written}': {folder} has no '{part}'. {suggest(part, names)}")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()  # macOS stores accents apart
 
 
 def array_from_file(path: Path, words: list[Word]) -> str:

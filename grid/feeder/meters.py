@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ...core.arrays import Floats
-from .devices import generator_name
+from .devices import element_name
 from .engine import Engine
 from .layout import Layout
 
@@ -120,7 +120,7 @@ def _named(names: list[str], values: Floats, chosen: np.ndarray) -> tuple[tuple[
 
 def _accounts(elements: list[str], device_count: int) -> list[int]:
     """Return the total that each element's power belongs to."""
-    devices = {f"generator.{generator_name(n)}": _FIRST_DEVICE + n for n in range(device_count)}
+    devices = {element_name(n): _FIRST_DEVICE + n for n in range(device_count)}
     classes = {"vsource": _SOURCE, **dict.fromkeys(_CUSTOMER_CLASSES, _LOAD)}
     names = (element.lower() for element in elements)
     return [devices.get(name, classes.get(name.partition(".")[0], _LOSS)) for name in names]

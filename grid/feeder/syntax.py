@@ -11,9 +11,7 @@ _QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
 _WORD = re.compile(rf"""(!|//)|(?:(?!["'(\[{{])({_BARE})\s*=\s*)?({_QUOTED}|{_BARE})""")
 _CLOSING = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 # What word processors and web pages leave in pasted text; 0x1A ends old DOS files.
-_PLAIN = str.maketrans(
-    "\u00a0\u202f\u201c\u201d\u2018\u2019\u2212", "  \"\"''-", "\ufeff\u200b\x1a"
-)
+_PLAIN = str.maketrans("\u00a0\u202f\u201c\u201d\u2212", '  ""-', "\ufeff\u200b\x1a")
 
 
 class Word(NamedTuple):

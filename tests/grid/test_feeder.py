@@ -1,0 +1,381 @@
+"""The physics of small feeders, against answers worked out without OpenDSS."""
+
+import math
+import multiprocessing
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gridbazaar.core.errors import InputError
+from gridbazaar.grid.feeder import Feeder, FeederState
+
+TWO_BUS = """
+new circuit.two bus1=head basekv=10 pu=1 r1=0 x1=1e-5 r0=0 x0=1e-5
+new line.main bus1=head bus2=End r1=2 r0=2 x1=4 x0=4 c1=0 c0=0 normamps=100
+new load.town bus1=end kv=10 kw=1000 kvar=500 vminpu=0 vlowpu=0 vmaxpu=2
+"""
+DELTA = """
+new transformer.d buses=[end low] conns=[delta delta] kvs=[10 0.48] kvas=[500 500] xhl=2
+"""
+SPLIT_PHASE = """
+new transformer.s phases=1 windings=3 buses=[end.2 home.1.0 home.0.2] kvs=[5.7735 0.12 0.12]
+~ kvas=[50 50 50] xhl=2 xht=2 xlt=1.4 %noloadloss=0.2
+"""
+FOUR_WIRE = """
+new transformer.y buses=[end shop.1.2.3.4] conns=[delta wye] kvs=[10 0.48] kvas=[500 500] xhl=2
+new reactor.earth phases=1 bus1=shop.4 bus2=shop.0 r=5 x=0
+new load.shop phases=1 bus1=shop.1.4 kv=0.277 kw=20
+"""
+REGULATOR = """
+new transformer.reg buses=[end held] kvs=[10 10] kvas=[9000 9000] xhl=0.01
+new regcontrol.reg transformer=reg winding=2 vreg=120 band=2 ptratio=48.1125
+"""
+SWITCHED_CAPACITOR = """
+new capacitor.bank bus1=end kv=10 kvar=600
+new capcontrol.bank capacitor=bank element=line.main type=current ctratio=1
+~ onsetting=70 offsetting=40
+"""
+OWN_PLANT = """
+new generator.g bus1=end kv=10 kw=200 pf=1 vminpu=0.5
+new pvsystem.pv bus1=end kv=10 pmpp=100 kva=120 irradiance=1 vminpu=0.5
+new storage.s bus1=end kv=10 kwrated=50 kwhrated=500 state=discharging vminpu=0.5
+"""
+
+
+def write(*extra, folder=Path()):
+    path = folder / "model.dss"
+    path.write_text("\n".join([TWO_BUS, *extra, "set voltagebases=[10 0.48 0.208]", "calcv"]))
+    return path
+
+
+def two_bus(p_mw, q_mvar, r_ohm=2.0, x_ohm=4.0, kv=10.0):
+    """Return the far voltage in pu and the loss in MW, from the biquadratic in that voltage."""
+    half = kv**2 / 2 - p_mw * r_ohm - q_mvar * x_ohm
+    squared = half + math.sqrt(half**2 - (p_mw**2 + q_mvar**2) * (r_ohm**2 + x_ohm**2))
+    return math.sqrt(squared) / kv, r_ohm * (p_mw**2 + q_mvar**2) / squared
+
+
+def unaccounted_mw(flow):
+    return abs(flow.source_mw - flow.load_mw - flow.loss_mw + sum(flow.device_mw.values()))
+
+
+def bits(flow):
+    return {**vars(flow), "voltages_pu": flow.voltages_pu.tobytes()}
+
+
+@pytest.mark.parametrize(("scale", "power_mw"), [(1, 0), (0.5, 0.3), (0, 2), (1, -5), (0.2, 12)])
+def test_two_buses_match_the_hand_solution(scale, power_mw):
+    feeder = Feeder(write())
+    feeder.add_device("any name. at = all!", "END")
+    flow = feeder.solve(scale, {"any name. at = all!": power_mw})
+    v_pu, loss_mw = two_bus(scale - power_mw, scale / 2)
+    assert flow.converged and flow.controls_settled
+    assert flow.voltages_pu[feeder.nodes.index("end.2")] == pytest.approx(v_pu, abs=1e-5)
+    assert flow.loss_mw == pytest.approx(loss_mw, rel=1e-5)
+    assert flow.load_mw == pytest.approx(scale, abs=1e-6)
+    assert flow.source_mw == pytest.approx(scale - power_mw + loss_mw, rel=1e-5)
+    assert flow.source_mvar == pytest.approx(scale / 2 + 2 * loss_mw, rel=1e-5)
+
+
+def test_a_device_keeps_its_power_far_outside_the_usual_voltage_range():
+    feeder = Feeder(write())
+    feeder.add_device("d", "end")
+    low, high = feeder.solve(1, {"d": -5}), feeder.solve(0, {"d": 12})
+    assert low.v_min_pu < 0.85 and high.v_max_pu > 1.1
+    assert (low.device_mw["d"], high.device_mw["d"]) == pytest.approx((-5, 12), rel=1e-6)
+    assert feeder.solve().device_mw == {"d": 0}
+
+
+def test_a_device_uses_only_its_phases_and_shares_equally():
+    feeder = Feeder(write())
+    feeder.add_device("d", "end", [3, 1])
+    flow = feeder.solve(0, {"d": -1})
+    loaded_pu = two_bus(1.5, 0)[0]
+    assert flow.voltages_pu[3:] == pytest.approx([loaded_pu, 1, loaded_pu], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("extra", "bus", "phases"),
+    [
+        (DELTA, "low", None),
+        (DELTA, "low", [3, 1]),
+        (SPLIT_PHASE, "home", None),
+        (SPLIT_PHASE, "home", [2]),
+        (FOUR_WIRE, "shop", None),
+        (FOUR_WIRE, "shop", [2]),
+    ],
+)
+@pytest.mark.parametrize("power_mw", [-0.02, 0.02])
+def test_devices_work_on_every_kind_of_service(extra, bus, phases, power_mw):
+    feeder = Feeder(write(extra))
+    feeder.add_device("d", bus, phases)
+    idle, flow = feeder.solve(0.5), feeder.solve(0.5, {"d": power_mw})
+    assert flow.device_mw["d"] == pytest.approx(power_mw, rel=1e-6)
+    assert idle.source_mw - flow.source_mw == pytest.approx(power_mw, rel=0.05)
+    assert flow.v_min_pu > 0.95 and flow.voltage_violations == ()
+
+
+@pytest.mark.parametrize(
+    ("bus", "phases", "message"),
+    [
+        ("ends", None, "no bus 'ends'. Did you mean 'end'"),
+        ("home", [3], "no phase 3. Choose from: 1, 2"),
+        ("shop", [4], "no phase 4. Choose from: 1, 2, 3"),
+        ("end", [], "one or more"),
+        ("end", [1, 1], "each once"),
+        ("low", [1], "three-wire delta"),
+        ("far", None, "cut off"),
+    ],
+)
+def test_a_device_in_the_wrong_place_is_refused(bus, phases, message):
+    cut = "new line.spur bus1=end bus2=far\nopen line.spur 1"
+    with pytest.raises(InputError, match=message):
+        Feeder(write(DELTA, SPLIT_PHASE, FOUR_WIRE, cut)).add_device("d", bus, phases)
+
+
+def test_bad_arguments_are_refused():
+    feeder = Feeder(write())
+    feeder.add_device("battery", "end")
+    for call, message in [
+        (lambda: feeder.add_device("battery", "head"), "used twice"),
+        (lambda: feeder.solve(1, {"batery": 1}), "Did you mean 'battery'"),
+        (lambda: feeder.solve(1, {"battery": math.nan}), "finite set-point"),
+        (lambda: feeder.solve(math.nan), "load scale"),
+        (lambda: feeder.solve(-1), "load scale"),
+        (lambda: feeder.restore(Feeder("ieee34").state()), "another feeder"),
+        (lambda: Feeder("ieee43"), "Did you mean 'ieee34'"),
+        (lambda: Feeder("ieee34", (1.05, 0.95)), "low, then high"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()
+
+
+def test_the_scale_reaches_fixed_loads_and_builds_on_the_models_multiplier():
+    more = [
+        f"new load.{status} bus1=end kv=10 kw=100 kvar=50 vminpu=0 status={status}"
+        for status in ("fixed", "exempt")
+    ]
+    off = "new load.off bus1=end kv=10 kw=7000 enabled=no"
+    feeder = Feeder(write(*more, off, "set loadmult=0.5 genmult=0.1"))
+    feeder.add_device("d", "end")
+    flow = feeder.solve(0.4, {"d": 0.1})
+    assert feeder.nominal_load_mw == pytest.approx(0.7)
+    assert (flow.load_mw, flow.device_mw["d"]) == pytest.approx((0.28, 0.1))
+    assert flow.loss_mw == pytest.approx(two_bus(0.18, 0.14)[1], rel=1e-5)
+
+
+def test_the_models_own_plant_is_netted_from_its_load_and_not_scaled():
+    feeder = Feeder(write(OWN_PLANT))
+    feeder.add_device("d", "end")
+    flow = feeder.solve(0.5, {"d": 0.01})
+    assert (flow.load_mw, flow.device_mw["d"]) == pytest.approx((0.5 - 0.35, 0.01))
+
+
+@pytest.mark.parametrize(
+    ("extra", "load_mw"),
+    [
+        ("set algorithm=newton", 0.5),
+        ("set loadmodel=admittance", 0.5),
+        ("set year=3 %growth=10", 0.5 * 1.1**2),
+        ("new generator.g bus1=end kv=10 kw=100 model=3 vpu=0.99 maxkvar=900 minkvar=-900", 0.4),
+        ("new gendispatcher.g element=line.main kwlimit=100 kwband=10", 0.5),
+    ],
+)
+def test_the_models_own_settings_do_not_bend_the_meters(extra, load_mw):
+    feeder = Feeder(write(extra))
+    feeder.add_device("d", "end")
+    flow = feeder.solve(0.5, {"d": 0.05})
+    assert (flow.load_mw, flow.device_mw["d"]) == pytest.approx((load_mw, 0.05))
+    assert unaccounted_mw(flow) < 1e-6
+
+
+def test_a_shunt_resistor_is_a_loss():
+    flow = Feeder(write("new reactor.shunt bus1=head r=1000 x=0")).solve()
+    assert flow.loss_mw == pytest.approx(two_bus(1, 0.5)[1] + 10**2 / 1000, rel=1e-5)
+
+
+def test_every_source_is_metered():
+    flow = Feeder(
+        write(
+            "new vsource.second bus1=other basekv=10 pu=1 r1=0 x1=1e-5 r0=0 x0=1e-5",
+            "new line.tie bus1=other bus2=end r1=2 r0=2 x1=4 x0=4 c1=0 c0=0",
+        )
+    ).solve()
+    assert flow.source_mw == pytest.approx(1 + two_bus(1, 0.5, 1, 2)[1], rel=1e-6)
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    parts = (DELTA, SPLIT_PHASE, FOUR_WIRE, REGULATOR, SWITCHED_CAPACITOR, OWN_PLANT)
+    others = (
+        "new reactor.r bus1=end r=900 x=50\nnew fault.f bus1=end.1 r=5000\nnew monitor.m line.main"
+    )
+    feeder = Feeder(write(*parts, others, folder=tmp_path_factory.mktemp("mixed")))
+    for bus in ("low", "home", "shop", "held"):
+        feeder.add_device(bus, bus)
+    return feeder, feeder.state()
+
+
+@given(scale=st.floats(0, 1.5), powers_mw=st.tuples(*[st.floats(-0.1, 0.1)] * 4))
+def test_energy_balances(mixed, scale, powers_mw):
+    feeder, start = mixed
+    feeder.restore(start)
+    setpoints_mw = dict(zip(("low", "home", "shop", "held"), powers_mw, strict=True))
+    flow = feeder.solve(scale, setpoints_mw)
+    assert unaccounted_mw(flow) < 1e-7 * feeder.nominal_load_mw
+    assert flow.device_mw == pytest.approx(setpoints_mw, abs=1e-7)
+
+
+def test_violations_and_overloads_are_named_with_their_size():
+    feeder = Feeder(write())
+    assert feeder.solve().voltage_violations == feeder.solve().overloads == ()
+    flow, v_pu = feeder.solve(2), two_bus(2, 1)[0]
+    amperes = 1e3 * math.hypot(2, 1) / (math.sqrt(3) * 10 * v_pu)
+    expected = dict.fromkeys(["end.1", "end.2", "end.3"], v_pu)
+    assert dict(flow.voltage_violations) == pytest.approx(expected, abs=1e-5)
+    assert dict(flow.overloads) == pytest.approx({"Line.main": amperes / 100}, rel=1e-5)
+    assert Feeder(write(), (0.9, 1.1)).solve(2).voltage_violations == ()
+
+
+def test_delta_buses_are_judged_between_phases():
+    violations = dict(Feeder(write(DELTA)).solve(2).voltage_violations)
+    expected = dict.fromkeys(["low.1.2", "low.1.3", "low.2.3"], two_bus(2, 1)[0])
+    assert {k: v for k, v in violations.items() if "low" in k} == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(("source_pu", "count"), [(1.05, 0), (1.0501, 6)])
+def test_a_source_exactly_at_the_limit_is_no_violation(source_pu, count):
+    flow = Feeder(write(f"vsource.source.pu={source_pu}")).solve(0)
+    assert len(flow.voltage_violations) == count
+
+
+def test_dead_and_neutral_nodes_are_not_judged():
+    feeder = Feeder(
+        write(
+            FOUR_WIRE,
+            "new line.spur bus1=end bus2=far\nopen line.spur 1\nnew load.far bus1=far kv=10 kw=50",
+            "new line.broken bus1=end bus2=half\nopen line.broken 1 2",
+        )
+    )
+    flow = feeder.solve(0.5)
+    dead = {node for node, pu in zip(feeder.nodes, flow.voltages_pu, strict=True) if pu < 0.5}
+    assert dead == {"far.1", "far.2", "far.3", "half.2", "shop.4"}
+    assert flow.v_min_pu > 0.95 and flow.voltage_violations == ()
+    assert flow.load_mw == pytest.approx(0.51)
+    assert any("No supply reaches bus far" in notice for notice in feeder.notices)
+
+
+def test_a_wrong_voltage_base_is_not_mistaken_for_a_dead_bus():
+    path = write(SPLIT_PHASE)
+    path.write_text(path.read_text().replace("[10 0.48 0.208]", "[10]"))
+    feeder = Feeder(path)
+    assert [node for node, _ in feeder.solve().voltage_violations] == ["home.1", "home.2"]
+    assert any("check VoltageBases" in notice for notice in feeder.notices)
+
+
+@pytest.mark.parametrize(("scale", "power_mw"), [(50, 0), (1, -20), (1, -1e9), (1e300, 0)])
+def test_an_impossible_load_gives_no_numbers_and_leaves_no_trace(scale, power_mw):
+    feeder = Feeder(write(REGULATOR))
+    feeder.add_device("d", "end")
+    before, state = feeder.solve(), feeder.state()
+    failed = feeder.solve(scale, {"d": power_mw})
+    assert not failed.converged and feeder.state() == state
+    assert np.isnan([failed.source_mw, failed.device_mw["d"], *failed.voltages_pu]).all()
+    assert feeder.solve().voltages_pu == pytest.approx(before.voltages_pu, abs=1e-7)
+
+
+def test_controls_that_hunt_are_reported_and_the_next_solve_is_sound():
+    # Closing the bank takes the reactive flow below the level that opens it.
+    hunting = "capcontrol.bank.type=kvar onsetting=400 offsetting=100 deadtime=0"
+    feeder = Feeder(write(SWITCHED_CAPACITOR, hunting, "solve"))
+    flow = feeder.solve()
+    assert flow.converged and not flow.controls_settled and unaccounted_mw(flow) < 1e-7
+    light = feeder.solve(0.2)
+    assert light.controls_settled
+    assert light.loss_mw == pytest.approx(two_bus(0.2, 0.1)[1], rel=1e-5)
+
+
+def test_a_fuse_does_not_take_the_load_away():
+    feeder = Feeder(write("new fuse.f monitoredobj=line.main ratedcurrent=1"))
+    assert feeder.solve().load_mw == pytest.approx(1)
+    assert any("never trip" in notice for notice in feeder.notices)
+
+
+@pytest.mark.parametrize("setting", ["set controlmode=time", "set mode=daily number=24"])
+def test_controls_act_whatever_mode_the_model_asks_for(setting):
+    feeder = Feeder(write(REGULATOR, "load.town.daily=default", setting))
+    flow = feeder.solve()
+    assert flow.load_mw == pytest.approx(1)
+    assert flow.voltages_pu[feeder.nodes.index("held.1")] == pytest.approx(1, abs=1 / 120)
+
+
+AUTOTRANSFORMER = """
+new autotrans.reg phases=3 buses=[end held] conns=[s w] kvs=[10 9.5] kvas=[9000 9000] xhx=1
+new regcontrol.reg transformer=reg winding=2 vreg=116 band=2 ptratio=48.1125
+"""
+
+
+@pytest.mark.parametrize("regulator", [REGULATOR, AUTOTRANSFORMER])
+@pytest.mark.parametrize(("last_scale", "steps"), [(1.5, (1,)), (0.2, (0,))])
+def test_a_restored_feeder_carries_on_from_the_same_taps_and_capacitors(
+    regulator, last_scale, steps
+):
+    path = write(regulator, SWITCHED_CAPACITOR)
+    first, second = Feeder(path), Feeder(path)
+    first.solve(last_scale)
+    assert first.state().capacitor_steps == {"bank": steps}
+    assert first.state() != second.state()
+    second.restore(first.state())
+    for scale in (0.9, 1.5, 0.2):  # the first lies inside the capacitor's dead band
+        assert second.solve(scale).voltages_pu == pytest.approx(first.solve(scale).voltages_pu)
+
+
+VOLT_VAR = """
+new xycurve.vv npts=4 xarray=[0.5 0.95 1.05 1.5] yarray=[1 1 -1 -1]
+new invcontrol.vv mode=voltvar vvc_curve1=vv
+"""
+
+
+@pytest.mark.parametrize("bundled", [True, False])
+def test_solves_after_a_restore_do_not_depend_on_history(bundled):
+    model = "ieee34" if bundled else write(REGULATOR, SWITCHED_CAPACITOR, OWN_PLANT, VOLT_VAR)
+    used, fresh = Feeder(model), Feeder(model)
+    for feeder in (used, fresh):
+        feeder.add_device("d", feeder.buses[-1])
+    used.solve(0.4, {"d": 0.1})
+    saved = msgspec.msgpack.encode(used.state())
+    for scale in (1.3, 500, 0.1):
+        used.solve(scale, {"d": -0.1})
+    runs = []
+    for feeder in (used, fresh):
+        feeder.restore(msgspec.msgpack.decode(saved, type=FeederState))
+        runs.append([bits(feeder.solve(scale, {"d": 0.05})) for scale in (0.5, 1.1, 0.7)])
+    assert runs[0] == runs[1]
+
+
+def test_two_feeders_do_not_share_an_engine():
+    small = Feeder(write())
+    small.solve()
+    Feeder("baran-wu-33").solve(0.5)
+    assert small.solve().loss_mw == pytest.approx(two_bus(1, 0.5)[1], rel=1e-5)
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_old_and_new_feeders_work_in_a_forked_process():
+    inherited = Feeder(write())
+    inherited.solve()
+    context = multiprocessing.get_context("fork")
+    reader, writer = context.Pipe(duplex=False)
+    child = context.Process(
+        target=lambda: writer.send([f.solve(0.5).loss_mw for f in (inherited, Feeder(write()))]),
+        daemon=True,
+    )
+    child.start()
+    assert reader.poll(60)
+    assert reader.recv() == pytest.approx([two_bus(0.5, 0.25)[1]] * 2, rel=1e-5)
+    child.join()
