@@ -1,0 +1,100 @@
+"""A live solver on a compiled model. Only what changed is passed on between solves."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from . import require_solver
+from .backend import Backend, SearchLimits, Solution, SolveError
+from .compiled import CompiledModel
+
+
+class Program:
+    """A minimisation whose costs and bounds can change. Positions may be arrays of any shape.
+
+    Its basis carries over from solve to solve and can decide a tie, so it is state: whoever must
+    give the same answer after a restart makes a new `Program` at each checkpoint.
+    """
+
+    def __init__(self, model: CompiledModel, solver: str = "highs") -> None:
+        self.model = model
+        self.cost, self.lower, self.upper = model.cost.copy(), model.lower.copy(), model.upper.copy()
+        self._row_lower, self._row_upper = model.row_lower.copy(), model.row_upper.copy()
+        self._integers = np.flatnonzero(model.integer)
+        self._backend = _open_backend(solver, model)
+
+    def set_costs(self, columns: Ints, costs: ArrayLike) -> None:
+        changed = _store(columns, (self.cost, costs))
+        if len(changed):
+            self._backend.set_costs(changed, self.cost[changed])
+
+    def set_offset(self, offset: float) -> None:
+        self._backend.set_offset(offset)
+
+    def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        changed = _store(columns, (self.lower, lower), (self.upper, upper))
+        if len(changed):
+            self._backend.set_bounds(changed, self.lower[changed], self.upper[changed])
+
+    def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        changed = _store(rows, (self._row_lower, lower), (self._row_upper, upper))
+        self._backend.set_row_bounds(changed, self._row_lower[changed], self._row_upper[changed])
+
+    def add_soft_rows(
+        self, matrix: sparse.csr_array, lower: Floats, upper: Floats, penalty: float
+    ) -> Ints:
+        """Add rows over the model's own columns, which may be broken at `penalty` a unit."""
+        count, first = len(lower), len(self._row_lower)
+        penalties = np.full(2 * count, float(penalty))
+        earlier_slacks = sparse.csr_array((count, len(self.cost) - matrix.shape[1]))
+        identity = sparse.eye_array(count)
+        self._backend.add_columns(penalties)
+        self._backend.add_rows(
+            sparse.hstack([matrix, earlier_slacks, identity, -identity], format="csr"), lower, upper
+        )
+        self.cost = np.append(self.cost, penalties)
+        self.lower = np.append(self.lower, np.zeros(2 * count))
+        self.upper = np.append(self.upper, np.full(2 * count, np.inf))
+        self._row_lower = np.append(self._row_lower, lower)
+        self._row_upper = np.append(self._row_upper, upper)
+        return np.arange(first, first + count)
+
+    def solve_relaxed(self) -> Solution:
+        """Solve with integer variables taken as continuous. This gives duals."""
+        return self._backend.solve_relaxed()
+
+    def solve_integer(self, limits: SearchLimits, start: Floats | None = None) -> Solution:
+        """Solve with integer variables whole, from the values of an earlier solution if given."""
+        if not len(self._integers):
+            return self.solve_relaxed()
+        if start is not None:
+            start = np.pad(start, (0, len(self.cost) - len(start)))
+        solution = self._backend.solve_integer(limits, start)
+        values = solution.values.copy()
+        values[self._integers] = np.rint(values[self._integers])  # 0.9999999 means 1
+        return replace(solution, values=values)
+
+
+def _store(positions: Ints, *updates: tuple[Floats, ArrayLike]) -> Ints:
+    """Write each update into its array, and return the sorted positions that changed."""
+    changed = np.zeros(positions.shape, dtype=bool)
+    for stored, values in updates:
+        if np.isnan(values).any():
+            raise SolveError("A cost or a limit of the model is not a number.")
+        changed |= stored[positions] != values
+        stored[positions] = values
+    return np.sort(positions[changed])
+
+
+def _open_backend(solver: str, model: CompiledModel) -> Backend:
+    require_solver(solver)
+    if solver == "gurobi":
+        from .gurobi import GurobiBackend
+
+        return GurobiBackend(model)
+    from .highs import HighsBackend
+
+    return HighsBackend(model)

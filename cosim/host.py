@@ -1,0 +1,118 @@
+"""A host runs some participants behind one ZeroMQ DEALER socket."""
+
+import traceback
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+import zmq
+
+from ..core.errors import GridbazaarError, RunError
+from .participant import Participant
+from .wire import (
+    PROTOCOL_VERSION,
+    Deliver,
+    Envelope,
+    Failure,
+    Hello,
+    Message,
+    Reply,
+    Restore,
+    Save,
+    Saved,
+    Stop,
+    Tick,
+    encode,
+)
+
+_REQUESTS = msgspec.msgpack.Decoder(Tick | Deliver | Save | Restore | Stop)
+
+
+class Host:
+    """In the broker's own process it is served turn by turn; elsewhere, call `serve`."""
+
+    def __init__(
+        self, context: "zmq.Context[Any]", address: str, participants: Iterable[Participant]
+    ) -> None:
+        self._participants = {participant.name: participant for participant in participants}
+        self._by_phase: dict[int, list[Participant]] = {}
+        for participant in self._participants.values():
+            for phase in participant.phase_handlers:
+                self._by_phase.setdefault(phase, []).append(participant)
+        self._acting = ""  # whom to name if the next step fails
+        self._socket = context.socket(zmq.DEALER)
+        self._socket.setsockopt(zmq.LINGER, 0)
+        self._socket.connect(address)
+        members = tuple(participant.member() for participant in self._participants.values())
+        self._socket.send(encode(Hello(PROTOCOL_VERSION, members)))
+
+    def serve(self) -> None:
+        """Answer the broker until it says stop."""
+        try:
+            while self.serve_one():
+                pass
+        finally:
+            self.close()
+
+    def serve_one(self) -> bool:
+        """Answer one request, and say whether more may come."""
+        request = _REQUESTS.decode(self._socket.recv())
+        if isinstance(request, Stop):
+            return False
+        try:
+            reply = self._answer(request)
+        except (Exception, SystemExit) as error:
+            known = isinstance(error, GridbazaarError)
+            reason = str(error) if known else f"{type(error).__name__}: {error}"
+            failure = Failure(self._acting, reason, traceback.format_exc())
+            reply = Reply(request.number, failure=failure)
+        self._socket.send(encode(reply))
+        return True
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _answer(self, request: Tick | Deliver | Save | Restore) -> Reply:
+        if isinstance(request, Tick):
+            return Reply(request.number, self._tick(request))
+        if isinstance(request, Deliver):
+            return Reply(request.number, self._deliver(request))
+        saved = {}
+        for self._acting, participant in self._participants.items():
+            if isinstance(request, Save):
+                saved[participant.name] = Saved(participant.next_sequence, participant.save())
+            else:
+                participant.next_sequence = request.saved[participant.name].next_sequence
+                participant.restore(request.saved[participant.name].state)
+        return Reply(request.number, saved=saved)
+
+    def _tick(self, tick: Tick) -> tuple[Envelope, ...]:
+        sent: list[Envelope] = []
+        for participant in self._by_phase.get(tick.phase, ()):
+            self._acting, participant.now_s = participant.name, tick.time_s
+            participant.phase_handlers[tick.phase]()
+            sent += participant.outbox
+            participant.outbox.clear()
+        return tuple(sent)
+
+    def _deliver(self, request: Deliver) -> tuple[Envelope, ...]:
+        sent: list[Envelope] = []
+        for delivery in request.deliveries:
+            envelope, message = delivery.envelope, None
+            for name in delivery.recipients:
+                participant = self._participants[name]
+                message_type, handler = participant.message_handlers[envelope.kind]
+                if message is None:  # messages are immutable, so one copy serves all
+                    message = self._open(envelope, message_type)
+                self._acting, participant.now_s = name, request.time_s
+                handler(envelope.sender, message)
+                sent += participant.outbox
+                participant.outbox.clear()
+        return tuple(sent)
+
+    def _open(self, envelope: Envelope, message_type: type[Message]) -> Message:
+        self._acting = envelope.sender
+        try:
+            return msgspec.msgpack.decode(envelope.body, type=message_type)
+        except msgspec.MsgspecError as error:
+            raise RunError(f"it sent a malformed {envelope.kind} message ({error}).") from None

@@ -1,0 +1,104 @@
+"""What participants offer to a market. Injection is positive, and prices are in $/MWh."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from msgspec import Struct
+
+from ..grid.battery import Battery
+from ..grid.units import Step, UnitCosts, UnitLimits, unit_fault
+
+# No market has a bid this large, and beyond it solvers lose their accuracy.
+_MOST_MW = 1e7
+
+
+class Curve(Struct, frozen=True, omit_defaults=True):
+    """One period's bid: a self-schedule, plus steps that depend on the price.
+
+    `fixed_mw` is injected, or withdrawn if negative, at any price. Each `supply` step is sold at
+    its price or above, cheapest first. Each `demand` step is bought at its price or below, dearest
+    first.
+    """
+
+    fixed_mw: float = 0.0
+    supply: tuple[Step, ...] = ()
+    demand: tuple[Step, ...] = ()
+
+    @property
+    def least_mw(self) -> float:
+        return self.fixed_mw - sum(step.power_mw for step in self.demand)
+
+    @property
+    def most_mw(self) -> float:
+        return self.fixed_mw + sum(step.power_mw for step in self.supply)
+
+
+class CurveBid(Struct, frozen=True, tag="curves"):
+    """A curve for each period of the market, with no link between periods."""
+
+    resource: str
+    bus: str
+    curves: tuple[Curve, ...]
+
+
+class UnitOffer(Struct, frozen=True, tag="unit"):
+    """A unit for the ISO to commit and dispatch. It stands for the whole operating day."""
+
+    resource: str
+    bus: str
+    limits: UnitLimits
+    costs: UnitCosts
+
+
+class StorageOffer(Struct, frozen=True, tag="storage"):
+    """A battery for the ISO to schedule day ahead. It ends the horizon no emptier than it began."""
+
+    resource: str
+    bus: str
+    battery: Battery
+    soc_mwh: float
+    discharge_price: float = 0.0  # what each MWh discharged costs its owner
+
+
+Bid = CurveBid | UnitOffer | StorageOffer
+
+
+def curve_fault(curve: Curve, floor: float = -math.inf, cap: float = math.inf) -> str | None:
+    """Return why a market with this price floor and cap cannot take the curve, or None."""
+    if not abs(curve.fixed_mw) <= _MOST_MW:
+        return f"a self-schedule of {curve.fixed_mw:g} MW is not a usable number"
+    if not (curve.supply or curve.demand):
+        return None
+    steps = (*reversed(curve.demand), *curve.supply)
+    if any(low.price > high.price for low, high in pairwise(steps)):
+        return (
+            "its steps are out of order: supply prices must rise, demand prices must fall, and "
+            "no demand price may be above a supply price"
+        )
+    return _steps_fault(steps, floor, cap)
+
+
+def bid_fault(bid: Bid, periods: int, floor: float, cap: float) -> str | None:
+    """Return why a market of `periods` periods cannot take the bid, or None."""
+    if isinstance(bid, CurveBid):
+        if len(bid.curves) != periods:
+            return f"it has {len(bid.curves)} curves, and the market has {periods} periods"
+        return next(filter(None, (curve_fault(curve, floor, cap) for curve in bid.curves)), None)
+    if isinstance(bid, UnitOffer):
+        return unit_fault(bid.limits, bid.costs) or _steps_fault(bid.costs.steps, floor, cap)
+    if not bid.battery.min_soc_mwh <= bid.soc_mwh <= bid.battery.max_soc_mwh:
+        return f"a state of charge of {bid.soc_mwh:g} MWh is outside the battery's limits"
+    discharge = Step(bid.battery.power_mw, bid.discharge_price)
+    return bid.battery.fault() or _steps_fault([discharge], 0.0, cap)
+
+
+def _steps_fault(steps: Sequence[Step], floor: float, cap: float) -> str | None:
+    for step in steps:
+        if not 0 <= step.power_mw <= _MOST_MW:
+            return f"a step of {step.power_mw:g} MW is negative or not a usable number"
+        if not math.isfinite(step.price):
+            return f"a price of {step.price:g} is not a usable number"
+        if not floor <= step.price <= cap:
+            return f"a price of {step.price:g} $/MWh is outside the limits, {floor:g} to {cap:g}"
+    return None

@@ -1,0 +1,181 @@
+"""Put a set of offers into a compiled dispatch, and read the awards and prices out of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.solver.backend import Solution
+from ...core.solver.compiled import CompiledModel
+from ...core.solver.program import Program
+from .offers import MarketShape, Offers
+from .rules import MarketRules
+from .ties import Stack, share_ties
+from .transmission import BindingLimit, LineLimits
+
+# Given a period and all units' output above minimum [period, unit]: how low and high each may go.
+UnitWindow = Callable[[int, Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """A cleared market. Arrays are by period first; bids are in the order of `Offers.bids`."""
+
+    power_mw: Floats  # [period, bid]: the awards
+    on: Bools  # [period, unit]
+    unit_output_mw: Floats  # [period, unit], before any surplus is cut
+    lmp: Floats  # [period, bus]
+    energy_price: Floats  # [period, bus]: the LMP of the bus's reference; the rest is congestion
+    flows_mw: Floats  # [period, branch]: lines, then links
+    binding: list[BindingLimit]
+    shortage_mw: Floats  # [period]: self-scheduled demand that is shed
+    surplus_mw: Floats  # [period]: self-scheduled or minimum output that is cut
+    curve_cost_usd_per_h: Floats  # [period]: cleared supply steps and storage, at their prices
+
+
+class Auction:
+    """A live dispatch for offers of one shape.
+
+    A curve enters as a base, its self-schedule with all its demand served, plus steps that raise
+    the injection in order of price: forgone demand, then supply. A first step undoes the
+    self-schedule, at the shortage price for a withdrawal and the surplus price for an injection.
+    """
+
+    def __init__(self, model: CompiledModel, shape: MarketShape, rules: MarketRules) -> None:
+        self.shape, self.rules = shape, rules
+        self.program = Program(model, rules.solver)
+        self.lines = LineLimits(self.program, shape.network, rules.overload_price)
+        units, curves = shape.units, shape.curves
+        self.unit_bus = np.array([unit.bus for unit in units], dtype=int)
+        self.min_mw = np.array([unit.limits.min_mw for unit in units])
+        self._widths_mw = np.array([width for unit in units for width in unit.step_widths_mw])
+        self._below_mw = np.array(
+            [sum(u.step_widths_mw[:k]) for u in units for k in range(len(u.step_widths_mw))]
+        )
+        self._step_unit = _repeat_numbers([len(unit.step_widths_mw) for unit in units])
+        self._step_curve = _repeat_numbers([curve.steps for curve in curves])
+        self._first_step = np.searchsorted(self._step_curve, np.arange(len(curves)))
+        self._curve_bus = np.array([curve.bus for curve in curves], dtype=int)
+        self._step_bus = np.append(self.unit_bus[self._step_unit], self._curve_bus[self._step_curve])
+        self._steps = np.hstack([self.columns("unit_step"), self.columns("curve_step")])
+        self._base_mw = np.zeros((shape.periods, len(curves)))
+        self._is_demand = np.zeros(self._steps.shape, dtype=bool)
+        self.program.set_costs(self.columns("spill"), -rules.surplus_price)
+
+    def columns(self, variable: str) -> Ints:
+        """Return a variable's columns, as [period, the rest of its index]."""
+        return self.program.model.columns[variable].reshape(self.shape.periods, -1)
+
+    def rows(self, constraint: str) -> Ints:
+        return self.program.model.rows[constraint].reshape(self.shape.periods, -1)
+
+    def load(self, offers: Offers) -> None:
+        """Pass the offers' prices and quantities to the solver."""
+        costs = [offer.costs for offer in offers.units]
+        self.program.set_costs(self.columns("on"), [cost.min_output_usd_per_h for cost in costs])
+        self.program.set_costs(
+            self.columns("unit_step"), [step.price for cost in costs for step in cost.steps]
+        )
+        self.program.set_costs(self.columns("discharge"), [s.discharge_price for s in offers.storage])
+        self._load_curves(offers)
+
+    def read(self, solution: Solution, window: UnitWindow) -> Clearing:
+        """Return the clearing in a relaxed solution whose commitments are all fixed."""
+        values, network = solution.values, self.shape.network
+        lmp = solution.duals[self.rows("bus_balance")] + 0.0
+        filled_mw, line_flows_mw = self._shared_fills(solution, lmp, window)
+        unit_steps_mw, curve_steps_mw = np.hsplit(filled_mw, [len(self._step_unit)])
+        on = values[self.columns("on")] > 0.5
+        output_mw = on * (self.min_mw + _totals(unit_steps_mw, self._step_unit, len(self.min_mw)))
+        spill_mw = self._spill_by_unit(values[self.columns("spill")], output_mw)
+        curves_mw = self._base_mw + _totals(curve_steps_mw, self._step_curve, len(self._curve_bus))
+        discharge_mw = values[self.columns("discharge")]
+        undone_mw = curve_steps_mw[:, self._first_step]
+
+        sold_mw = np.where(self._is_demand, 0.0, filled_mw)[:, len(self._step_unit) :]
+        sold_mw[:, self._first_step] = 0.0
+        cost = self.program.cost
+        return Clearing(
+            power_mw=np.hstack(
+                [output_mw - spill_mw, curves_mw, discharge_mw - values[self.columns("charge")]]
+            )
+            + 0.0,
+            on=on,
+            unit_output_mw=output_mw,
+            lmp=lmp,
+            energy_price=lmp[:, network.reference],
+            flows_mw=np.hstack([line_flows_mw, values[self.columns("link")]]),
+            binding=self.lines.binding(solution, lmp),
+            shortage_mw=np.maximum(undone_mw, 0.0).sum(axis=1),
+            surplus_mw=np.maximum(-undone_mw, 0.0).sum(axis=1) + spill_mw.sum(axis=1),
+            curve_cost_usd_per_h=(sold_mw * cost[self.columns("curve_step")]).sum(axis=1)
+            + (discharge_mw * cost[self.columns("discharge")]).sum(axis=1),
+        )
+
+    def _load_curves(self, offers: Offers) -> None:
+        columns = self.columns("curve_step")
+        prices, widths_mw = np.zeros(columns.shape), np.zeros(columns.shape)
+        is_demand = np.zeros(columns.shape, dtype=bool)
+        fixed_mw = np.zeros_like(self._base_mw)
+        for r, (bid, first) in enumerate(zip(offers.curves, self._first_step.tolist(), strict=True)):
+            for t, curve in enumerate(bid.curves):
+                fixed_mw[t, r] = curve.fixed_mw
+                for k, step in enumerate((*curve.demand, *curve.supply), start=first + 1):
+                    prices[t, k], widths_mw[t, k] = step.price, step.power_mw
+                if curve.demand:
+                    is_demand[t, first + 1 : first + 1 + len(curve.demand)] = True
+        curves = len(offers.curves)
+        self._base_mw = fixed_mw - _totals(widths_mw * is_demand, self._step_curve, curves)
+
+        undo, rules = self._first_step, self.rules
+        lower_mw = np.zeros(columns.shape)
+        lower_mw[:, undo], widths_mw[:, undo] = np.minimum(-fixed_mw, 0), np.maximum(-fixed_mw, 0)
+        prices[:, undo] = np.where(fixed_mw > 0, rules.surplus_price, rules.shortage_price)
+        is_demand[:, undo] = fixed_mw < 0
+        self._is_demand[:, len(self._step_unit) :] = is_demand
+        self.program.set_costs(columns, prices)
+        self.program.set_bounds(columns, lower_mw, widths_mw)
+        load_mw = -_totals(self._base_mw, self._curve_bus, len(self.shape.network.buses))
+        self.program.set_row_bounds(self.rows("bus_balance"), load_mw, load_mw)
+
+    def _shared_fills(
+        self, solution: Solution, lmp: Floats, window: UnitWindow
+    ) -> tuple[Floats, Floats]:
+        """Return each step's fill with ties shared, and the line flows that result."""
+        program, network = self.program, self.shape.network
+        unit_steps = slice(len(self._step_unit))
+        filled_mw = solution.values[self._steps]
+        above_min_mw = solution.values[self.columns("above_min")]
+        injection_mw = solution.values[self.columns("injection")]
+        flows_mw = network.flows_mw(injection_mw)
+        for t, steps in enumerate(self._steps):
+            lower_mw, upper_mw = program.lower[steps], program.upper[steps]
+            lower_mw[unit_steps], upper_mw[unit_steps] = (
+                np.clip(edge_mw[self._step_unit] - self._below_mw, 0.0, self._widths_mw)
+                for edge_mw in window(t, above_min_mw)
+            )
+            stack = Stack(self._step_bus, program.cost[steps], lower_mw, upper_mw, self._is_demand[t])
+            shared_mw = share_ties(stack, filled_mw[t], lmp[t], flows_mw[t], network)
+            injection_mw[t] += np.bincount(self._step_bus, shared_mw - filled_mw[t], len(lmp[t]))
+            above_min_mw[t] = np.bincount(self._step_unit, shared_mw[unit_steps], len(self.min_mw))
+            filled_mw[t] = shared_mw
+        return filled_mw, network.flows_mw(injection_mw)
+
+    def _spill_by_unit(self, spill_mw: Floats, output_mw: Floats) -> Floats:
+        """Share each bus's surplus among its units, in proportion to their output."""
+        if not spill_mw.any():
+            return np.zeros_like(output_mw)
+        place = np.unique(self.unit_bus, return_inverse=True)[1]
+        at_bus_mw = _totals(output_mw, place, spill_mw.shape[1])
+        share = np.divide(spill_mw, at_bus_mw, out=np.zeros_like(spill_mw), where=at_bus_mw > 0)
+        return output_mw * share[:, place]
+
+
+def _repeat_numbers(counts: list[int]) -> Ints:
+    return np.repeat(np.arange(len(counts)), np.array(counts, dtype=int))
+
+
+def _totals(values: Floats, group: Ints, groups: int) -> Floats:
+    """Sum the columns of [period, item] by group, to [period, group]."""
+    return np.array([np.bincount(group, row, groups) for row in values], dtype=float)

@@ -1,0 +1,183 @@
+"""Hourly unit commitment, in Pyomo: the dispatch plus the rows that link its hours.
+
+This is the tight three-binary formulation of Knueven, Ostrowski and Watson (2020). Each unit's
+state before the first hour is a variable, so that it too can be passed as bounds.
+"""
+
+import math
+from functools import lru_cache
+
+import pyomo.core as pyo
+
+from ...core.solver.compiled import CompiledModel, Expression, Model
+from ..storage_model import define_storage
+from .dispatch_model import dispatch_model
+from .offers import MarketShape, UnitShape
+
+
+@lru_cache(maxsize=2)
+def compiled_commitment(shape: MarketShape) -> CompiledModel:
+    m = dispatch_model(shape)
+    m.start = pyo.Var(m.periods, m.units, domain=pyo.Binary)
+    m.stop = pyo.Var(m.periods, m.units, domain=pyo.Binary)
+    m.was_on = pyo.Var(m.units, bounds=(0, 1))
+    m.was_above_min = pyo.Var(m.units, domain=pyo.NonNegativeReals)
+    m.headroom = pyo.Var(m.periods, m.units, domain=pyo.NonNegativeReals)
+    _define_transitions(m)
+    _define_minimum_times(m, shape)
+    _define_output_limits(m, shape)
+    _define_step_limits(m, shape)
+    _define_ramps(m, shape)
+    _define_start_categories(m, shape)
+    _define_headroom(m)
+    define_storage(m, [storage.battery for storage in shape.storage])
+    _define_final_charge(m)
+    return CompiledModel(m)
+
+
+def whole_hours(hours: float) -> int:
+    return math.ceil(hours - 1e-9)
+
+
+def warm_start_window(unit: UnitShape, category: int) -> range:
+    """Return the whole hours off after which a start falls in `category`, not the coldest."""
+    first = whole_hours(unit.start_hours_off[category]) if category else 1
+    first = max(first, whole_hours(unit.limits.min_down_hours))
+    return range(first, whole_hours(unit.start_hours_off[category + 1]))
+
+
+def _on_before(m: Model, t: int, g: int) -> Expression:
+    return m.on[t - 1, g] if t else m.was_on[g]
+
+
+def _above_min_before(m: Model, t: int, g: int) -> Expression:
+    return m.above_min[t - 1, g] if t else m.was_above_min[g]
+
+
+def _stop_after(m: Model, t: int, g: int) -> Expression:
+    return m.stop[t + 1, g] if t < m.periods.last() else 0
+
+
+def _edge_room_mw(unit: UnitShape) -> tuple[float, float]:
+    """Return the output above minimum that is allowed in a run's first and last hours."""
+    limits = unit.limits
+    return limits.first_period_mw(1) - limits.min_mw, limits.last_period_mw(1) - limits.min_mw
+
+
+def _define_transitions(m: Model) -> None:
+    """on[t] − on[t−1] = start[t] − stop[t]"""
+    m.transition = pyo.Constraint(
+        m.periods,
+        m.units,
+        rule=lambda m, t, g: m.on[t, g] - _on_before(m, t, g) - m.start[t, g] + m.stop[t, g] == 0,
+    )
+
+
+def _define_minimum_times(m: Model, shape: MarketShape) -> None:
+    """Σ_{t−UT < i ≤ t} start[i] ≤ on[t], and Σ_{t−DT < i ≤ t} stop[i] ≤ 1 − on[t]"""
+
+    def recent(t: int, hours: float) -> range:
+        return range(max(0, t - max(1, whole_hours(hours)) + 1), t + 1)
+
+    def up(m: Model, t: int, g: int) -> Expression:
+        hours = recent(t, shape.units[g].limits.min_up_hours)
+        return sum(m.start[i, g] for i in hours) - m.on[t, g] <= 0
+
+    def down(m: Model, t: int, g: int) -> Expression:
+        hours = recent(t, shape.units[g].limits.min_down_hours)
+        return sum(m.stop[i, g] for i in hours) + m.on[t, g] <= 1
+
+    m.min_up = pyo.Constraint(m.periods, m.units, rule=up)
+    m.min_down = pyo.Constraint(m.periods, m.units, rule=down)
+
+
+def _ceilings(
+    m: Model, t: int, g: int, unit: UnitShape, width_mw: float, below_mw: float
+) -> list[Expression]:
+    """Return upper limits on a slice of output, `width_mw` wide and `below_mw` above minimum.
+
+    width · on[t] − lost_at_start · start[t] − lost_at_stop · stop[t+1]. A unit that may run for a
+    single hour needs two rows, since there the larger loss applies, not their sum.
+    """
+    at_start, at_stop = (
+        width_mw - min(max(room_mw - below_mw, 0.0), width_mw) for room_mw in _edge_room_mw(unit)
+    )
+    full, start, stop = width_mw * m.on[t, g], m.start[t, g], _stop_after(m, t, g)
+    if whole_hours(unit.limits.min_up_hours) > 1 or not (at_start and at_stop):
+        return [full - at_start * start - at_stop * stop]
+    return [
+        full - at_start * start - max(at_stop - at_start, 0.0) * stop,
+        full - at_stop * stop - max(at_start - at_stop, 0.0) * start,
+    ]
+
+
+def _define_output_limits(m: Model, shape: MarketShape) -> None:
+    """above_min + headroom is within the unit's range, less what starting and stopping take."""
+    m.output_limit = pyo.ConstraintList()
+    for t, g in m.periods * m.units:
+        unit = shape.units[g]
+        for ceiling in _ceilings(m, t, g, unit, unit.range_mw, 0.0):
+            m.output_limit.add(m.above_min[t, g] + m.headroom[t, g] - ceiling <= 0)
+
+
+def _define_step_limits(m: Model, shape: MarketShape) -> None:
+    """Each cost step is limited likewise, which tightens the relaxation."""
+    m.step_limit = pyo.ConstraintList()
+    for t, g, k in m.periods * m.unit_steps:
+        widths_mw = shape.units[g].step_widths_mw
+        for ceiling in _ceilings(m, t, g, shape.units[g], widths_mw[k], sum(widths_mw[:k])):
+            m.step_limit.add(m.unit_step[t, g, k] - ceiling <= 0)
+
+
+def _define_ramps(m: Model, shape: MarketShape) -> None:
+    """Rise, with headroom, ≤ RU · on[t] − (RU − first-hour room) · start[t]; falls likewise."""
+    m.ramp = pyo.ConstraintList()
+    for t, g in m.periods * m.units:
+        unit = shape.units[g]
+        up_mw, down_mw = unit.limits.ramp_up_mw_per_h, unit.limits.ramp_down_mw_per_h
+        start_room_mw, stop_room_mw = _edge_room_mw(unit)
+        rise = m.above_min[t, g] - _above_min_before(m, t, g)
+        if up_mw < unit.range_mw:
+            most = up_mw * m.on[t, g] - (up_mw - start_room_mw) * m.start[t, g]
+            m.ramp.add(rise + m.headroom[t, g] - most <= 0)
+        if down_mw < unit.range_mw:
+            most = down_mw * _on_before(m, t, g) - (down_mw - stop_room_mw) * m.stop[t, g]
+            m.ramp.add(-rise - most <= 0)
+
+
+def _define_start_categories(m: Model, shape: MarketShape) -> None:
+    """A start costs as if cold, and earns a discount if a stop lies in a warmer category's window.
+
+    warm_start[t,g,c] ≤ Σ_{i in window c} stop[t−i,g], and Σ_c warm_start[t,g,c] ≤ start[t,g].
+    A stop before the first hour raises the right-hand side of the first row to 1.
+    """
+    warm = {g: range(len(u.start_hours_off) - 1) for g, u in enumerate(shape.units)}
+    m.warm_categories = pyo.Set(dimen=2, initialize=[(g, c) for g in warm for c in warm[g]])
+    m.warm_start = pyo.Var(m.periods, m.warm_categories, bounds=(0, 1))
+
+    def recent_stop(m: Model, t: int, g: int, c: int) -> Expression:
+        stops = [m.stop[t - i, g] for i in warm_start_window(shape.units[g], c) if i <= t]
+        return m.warm_start[t, g, c] - sum(stops) <= 0
+
+    m.recent_stop = pyo.Constraint(m.periods, m.warm_categories, rule=recent_stop)
+    m.one_category = pyo.Constraint(
+        m.periods,
+        [g for g in warm if warm[g]],
+        rule=lambda m, t, g: sum(m.warm_start[t, g, c] for c in warm[g]) - m.start[t, g] <= 0,
+    )
+
+
+def _define_headroom(m: Model) -> None:
+    """Σ_g headroom[t,g] + missing_headroom[t] ≥ requirement[t]"""
+    m.missing_headroom = pyo.Var(m.periods, domain=pyo.NonNegativeReals)
+    m.headroom_requirement = pyo.Constraint(
+        m.periods,
+        rule=lambda m, t: sum(m.headroom[t, g] for g in m.units) + m.missing_headroom[t] >= 0,
+    )
+
+
+def _define_final_charge(m: Model) -> None:
+    """soc[last,s] ≥ initial_soc[s]: the ISO does not spend energy that it was lent."""
+    m.final_charge = pyo.Constraint(
+        m.batteries, rule=lambda m, s: m.soc[m.periods.last(), s] >= m.initial_soc[s]
+    )

@@ -1,0 +1,87 @@
+"""The bids of one clearing, sorted by kind, and the part of them that fixes a model's matrix."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ...grid.battery import Battery
+from ...grid.network import Network
+from ...grid.units import UnitLimits
+from ..bids import Bid, CurveBid, StorageOffer, UnitOffer
+
+
+@dataclass(frozen=True)
+class Offers:
+    units: tuple[UnitOffer, ...] = ()
+    curves: tuple[CurveBid, ...] = ()
+    storage: tuple[StorageOffer, ...] = ()
+
+    @classmethod
+    def of(cls, bids: Iterable[Bid]) -> "Offers":
+        listed = list(bids)
+        return cls(
+            tuple(bid for bid in listed if isinstance(bid, UnitOffer)),
+            tuple(bid for bid in listed if isinstance(bid, CurveBid)),
+            tuple(bid for bid in listed if isinstance(bid, StorageOffer)),
+        )
+
+    @property
+    def bids(self) -> tuple[Bid, ...]:
+        """All bids, in the order of a clearing's columns."""
+        return (*self.units, *self.curves, *self.storage)
+
+
+@dataclass(frozen=True)
+class UnitShape:
+    bus: int
+    limits: UnitLimits
+    step_widths_mw: tuple[float, ...]
+    start_hours_off: tuple[float, ...]
+
+    @property
+    def range_mw(self) -> float:
+        return self.limits.max_mw - self.limits.min_mw
+
+
+@dataclass(frozen=True)
+class CurveShape:
+    bus: int
+    steps: int  # the most in any period, the one that cuts the self-schedule included
+
+
+@dataclass(frozen=True)
+class StorageShape:
+    bus: int
+    battery: Battery
+
+
+@dataclass(frozen=True)
+class MarketShape:
+    """Offers of the same shape differ only in costs and bounds, so they share a compiled model."""
+
+    network: Network
+    periods: int
+    units: tuple[UnitShape, ...]
+    curves: tuple[CurveShape, ...]
+    storage: tuple[StorageShape, ...]
+
+
+def shape_of(offers: Offers, network: Network, periods: int) -> MarketShape:
+    index = network.index
+    return MarketShape(
+        network,
+        periods,
+        tuple(
+            UnitShape(
+                index[offer.bus],
+                offer.limits,
+                tuple(step.power_mw for step in offer.costs.steps),
+                tuple(start.after_hours_off for start in offer.costs.starts),
+            )
+            for offer in offers.units
+        ),
+        tuple(
+            CurveShape(index[bid.bus], 1 + max(len(c.supply) + len(c.demand) for c in bid.curves))
+            for bid in offers.curves
+        ),
+        tuple(StorageShape(index[offer.bus], offer.battery) for offer in offers.storage),
+    )

@@ -1,0 +1,16 @@
+"""The ISO's settings that shape a clearing."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MarketRules:
+    """Prices are in $/MWh. The cap and the floor are ERCOT's."""
+
+    shortage_price: float = 5000.0  # of self-scheduled demand that is shed; also the bid cap
+    surplus_price: float = -250.0  # of self-scheduled or minimum output that is cut; the bid floor
+    overload_price: float = 10000.0  # of flow beyond a line's limit
+    headroom_price: float = 1000.0  # of headroom that cannot be committed
+    gap: float = 0.01
+    node_limit: int | None = None
+    solver: str = "highs"
