@@ -1,1 +1,59 @@
-"""Co-simulation of wholesale, distribution and retail electricity markets."""
+"""Co-simulation of wholesale, distribution and retail electricity markets.
+
+The names here are the public API. Each is imported when it is first used, so that importing the
+package loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .agents.strategies.battery import BatteryStrategy
+    from .agents.strategies.buyer import BuyerStrategy
+    from .agents.strategies.forecaster import ForecastStrategy
+    from .agents.strategies.generator import GeneratorStrategy
+    from .core.errors import InputError, RunError
+    from .grid.units import Step, UnitCosts
+    from .lab.results import Results
+    from .lab.simulation import Simulation, run
+    from .market.bids import Curve
+
+_MODULES = {
+    "BatteryStrategy": ".agents.strategies.battery",
+    "BuyerStrategy": ".agents.strategies.buyer",
+    "Curve": ".market.bids",
+    "ForecastStrategy": ".agents.strategies.forecaster",
+    "GeneratorStrategy": ".agents.strategies.generator",
+    "InputError": ".core.errors",
+    "Results": ".lab.results",
+    "RunError": ".core.errors",
+    "Simulation": ".lab.simulation",
+    "Step": ".grid.units",
+    "UnitCosts": ".grid.units",
+    "run": ".lab.simulation",
+}
+
+__all__ = [
+    "BatteryStrategy",
+    "BuyerStrategy",
+    "Curve",
+    "ForecastStrategy",
+    "GeneratorStrategy",
+    "InputError",
+    "Results",
+    "RunError",
+    "Simulation",
+    "Step",
+    "UnitCosts",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'gridbazaar' has no attribute '{name}'")
+    return getattr(import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -72,7 +72,9 @@ class Broker:
                 silent = self._names(requests.keys() - replies.keys())
                 raise RunError(f"{silent} did not answer in time.") from None
             expected = host in requests and host not in replies
-            if not (expected and isinstance(reply, Reply) and reply.number == requests[host].number):
+            if not (
+                expected and isinstance(reply, Reply) and reply.number == requests[host].number
+            ):
                 raise RunError(f"{self._names([host])} answered out of turn.")
             replies[host] = reply
         return replies

@@ -78,7 +78,8 @@ class Host:
         if isinstance(request, Deliver):
             return Reply(request.number, self._deliver(request))
         saved = {}
-        for self._acting, participant in self._participants.items():
+        for participant in self._participants.values():
+            self._acting = participant.name
             if isinstance(request, Save):
                 saved[participant.name] = Saved(participant.next_sequence, participant.save())
             else:

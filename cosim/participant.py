@@ -48,7 +48,9 @@ class Participant:
 
     def send(self, recipient: str, message: Message) -> None:
         kind = type(message).__name__
-        self.outbox.append(Envelope(self.name, self.next_sequence, recipient, kind, encode(message)))
+        self.outbox.append(
+            Envelope(self.name, self.next_sequence, recipient, kind, encode(message))
+        )
         self.next_sequence += 1
 
     def save(self) -> bytes:

@@ -37,7 +37,9 @@ def regression(history: Floats, driver: Floats, hours: int, ridge: float = 0.01)
         lagged = known >= lag + 2 * _DAY_HOURS
         train = np.arange(lag if lagged else 0, known)
         times = np.r_[train, known + ahead]
-        shared = np.column_stack([driver[times], driver[times - lag]] if lagged else [driver[times]])
+        shared = np.column_stack(
+            [driver[times], driver[times - lag]] if lagged else [driver[times]]
+        )
         for column, series in enumerate(values.T):
             features = np.column_stack([shared, series[times - lag]]) if lagged else shared
             forecast[ahead, column] = _ridge_fit(features, times % _DAY_HOURS, series[train], ridge)

@@ -90,9 +90,16 @@ class Network:
             shape=(len(branches), len(self.buses)),
         )
 
-    def require_bus(self, bus: str, user: str) -> None:
+    def number(self, bus: str) -> int:
         if bus not in self.index:
-            raise InputError(f"{user}: the grid has no bus '{bus}'. {suggest(bus, self.buses)}")
+            raise InputError(f"the grid has no bus '{bus}'. {suggest(bus, self.buses)}")
+        return self.index[bus]
+
+    def require_bus(self, bus: str, user: str) -> None:
+        try:
+            self.number(bus)
+        except InputError as error:
+            raise InputError(f"{user}: {error}") from None
 
     def _driven_mw(self, injection_mw: Floats) -> Floats:
         flows: Floats = self._angle_to_flow @ self._factors.solve(injection_mw[self._free])

@@ -39,6 +39,13 @@ class Profile:
         means: Floats = by_period.mean(axis=1) @ self.weights
         return means
 
+    def peaks_mw(self) -> Floats:
+        blocks = np.array_split(self.samples, len(self.samples) // 4096 + 1)  # to bound memory
+        peaks: Floats = np.max(
+            [np.abs(block @ self.weights).max(axis=0) for block in blocks], axis=0
+        )
+        return peaks
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -54,6 +61,10 @@ class Series:
     @property
     def end_s(self) -> int:
         return min(self.forecast.end_s, self.actual.end_s)
+
+    def peaks_mw(self) -> Floats:
+        """Return the greatest size that each column reaches, forecast or actual."""
+        return np.maximum(self.forecast.peaks_mw(), self.actual.peaks_mw())
 
     def select(self, columns: Sequence[int], scale: float | Floats = 1.0) -> "Series":
         """Return some of the columns, each multiplied by its `scale`."""

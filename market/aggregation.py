@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from .bids import Curve
 from ..grid.units import Step
+from .bids import Curve
 
 
-def combine(curves: Sequence[Curve], floor: float, cap: float) -> Curve:
+def combine(curves: Sequence[Curve]) -> Curve:
     """Return one curve with the same net injection as all `curves`, at every price.
 
     Where one party's demand is dearer than another's supply, they trade within the aggregate, so
-    the result is again in order. Prices are held within `floor` and `cap`.
+    the result is again in order.
     """
     fixed_mw = sum(curve.fixed_mw for curve in curves)
     to_fixed_mw = fixed_mw - sum(curve.least_mw for curve in curves)
@@ -22,7 +22,7 @@ def combine(curves: Sequence[Curve], floor: float, cap: float) -> Curve:
         to_fixed_mw -= below_mw
         for side, width_mw in ((demand, below_mw), (supply, size_mw - below_mw)):
             if width_mw > 0:
-                side.append(Step(width_mw, min(max(price, floor), cap)))
+                side.append(Step(width_mw, price))
     return Curve(fixed_mw, tuple(supply), tuple(reversed(demand)))
 
 

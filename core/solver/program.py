@@ -21,7 +21,11 @@ class Program:
 
     def __init__(self, model: CompiledModel, solver: str = "highs") -> None:
         self.model = model
-        self.cost, self.lower, self.upper = model.cost.copy(), model.lower.copy(), model.upper.copy()
+        self.cost, self.lower, self.upper = (
+            model.cost.copy(),
+            model.lower.copy(),
+            model.upper.copy(),
+        )
         self._row_lower, self._row_upper = model.row_lower.copy(), model.row_upper.copy()
         self._integers = np.flatnonzero(model.integer)
         self._backend = _open_backend(solver, model)

@@ -25,6 +25,11 @@ _Row = dict[str, str]
 _Settings = dict[str, Any]
 
 
+def feeder_model(given: str, path: Path) -> str | Path:
+    """Return what a user typed as a bundled feeder's name, or else as `path`, where it points."""
+    return given if given in BUNDLED_FEEDERS or not (path.suffix or path.exists()) else path
+
+
 def bundled_commands(name: str) -> list[str]:
     """Return the OpenDSS commands that build a bundled feeder."""
     if name not in BUNDLED_FEEDERS:

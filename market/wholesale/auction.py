@@ -57,7 +57,9 @@ class Auction:
         self._step_curve = _repeat_numbers([curve.steps for curve in curves])
         self._first_step = np.searchsorted(self._step_curve, np.arange(len(curves)))
         self._curve_bus = np.array([curve.bus for curve in curves], dtype=int)
-        self._step_bus = np.append(self.unit_bus[self._step_unit], self._curve_bus[self._step_curve])
+        self._step_bus = np.append(
+            self.unit_bus[self._step_unit], self._curve_bus[self._step_curve]
+        )
         self._steps = np.hstack([self.columns("unit_step"), self.columns("curve_step")])
         self._base_mw = np.zeros((shape.periods, len(curves)))
         self._is_demand = np.zeros(self._steps.shape, dtype=bool)
@@ -77,7 +79,9 @@ class Auction:
         self.program.set_costs(
             self.columns("unit_step"), [step.price for cost in costs for step in cost.steps]
         )
-        self.program.set_costs(self.columns("discharge"), [s.discharge_price for s in offers.storage])
+        self.program.set_costs(
+            self.columns("discharge"), [s.discharge_price for s in offers.storage]
+        )
         self._load_curves(offers)
 
     def read(self, solution: Solution, window: UnitWindow) -> Clearing:
@@ -118,7 +122,9 @@ class Auction:
         prices, widths_mw = np.zeros(columns.shape), np.zeros(columns.shape)
         is_demand = np.zeros(columns.shape, dtype=bool)
         fixed_mw = np.zeros_like(self._base_mw)
-        for r, (bid, first) in enumerate(zip(offers.curves, self._first_step.tolist(), strict=True)):
+        for r, (bid, first) in enumerate(
+            zip(offers.curves, self._first_step.tolist(), strict=True)
+        ):
             for t, curve in enumerate(bid.curves):
                 fixed_mw[t, r] = curve.fixed_mw
                 for k, step in enumerate((*curve.demand, *curve.supply), start=first + 1):
@@ -155,7 +161,9 @@ class Auction:
                 np.clip(edge_mw[self._step_unit] - self._below_mw, 0.0, self._widths_mw)
                 for edge_mw in window(t, above_min_mw)
             )
-            stack = Stack(self._step_bus, program.cost[steps], lower_mw, upper_mw, self._is_demand[t])
+            stack = Stack(
+                self._step_bus, program.cost[steps], lower_mw, upper_mw, self._is_demand[t]
+            )
             shared_mw = share_ties(stack, filled_mw[t], lmp[t], flows_mw[t], network)
             injection_mw[t] += np.bincount(self._step_bus, shared_mw - filled_mw[t], len(lmp[t]))
             above_min_mw[t] = np.bincount(self._step_unit, shared_mw[unit_steps], len(self.min_mw))

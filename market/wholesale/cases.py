@@ -60,18 +60,29 @@ def clear_matpower(case: MatpowerCase, solver: str = "highs") -> OptimalPowerFlo
     )
 
 
-def clear_pglib_uc(case: CommitmentCase, gap: float = 0.01, solver: str = "highs") -> DayAheadClearing:
+def clear_pglib_uc(
+    case: CommitmentCase, gap: float = 0.01, solver: str = "highs"
+) -> DayAheadClearing:
     """Solve the unit commitment to a proven `gap`, with its reserve as a hard limit."""
     network = Network([BUS])
     curves = [CurveBid("demand", BUS, tuple(Curve(-mw) for mw in case.demand_mw.tolist()))]
     for name, least, most in zip(
-        case.renewable_names, case.renewable_min_mw.T.tolist(), case.renewable_max_mw.T.tolist(), strict=True
+        case.renewable_names,
+        case.renewable_min_mw.T.tolist(),
+        case.renewable_max_mw.T.tolist(),
+        strict=True,
     ):
-        hours = (Curve(low, (Step(high - low, 0.0),)) for low, high in zip(least, most, strict=True))
+        hours = (
+            Curve(low, (Step(high - low, 0.0),)) for low, high in zip(least, most, strict=True)
+        )
         curves.append(CurveBid(name, BUS, tuple(hours)))
     units = tuple(UnitOffer(unit.name, BUS, unit.limits, unit.costs) for unit in case.units)
     result = clear_day_ahead(
-        network, Offers(units, tuple(curves)), case.reserve_mw, case.initial, _hard_rules(solver, gap)
+        network,
+        Offers(units, tuple(curves)),
+        case.reserve_mw,
+        case.initial,
+        _hard_rules(solver, gap),
     )
     _refuse_slack(result.clearing, network)
     if (missing_mw := result.missing_headroom_mw.max()) > _SLACK_TOLERANCE_MW:
@@ -80,7 +91,9 @@ def clear_pglib_uc(case: CommitmentCase, gap: float = 0.01, solver: str = "highs
 
 
 def _hard_rules(solver: str, gap: float = 0.0) -> MarketRules:
-    return MarketRules(_SLACK_PRICE, -_SLACK_PRICE, 10 * _SLACK_PRICE, _SLACK_PRICE, gap, None, solver)
+    return MarketRules(
+        _SLACK_PRICE, -_SLACK_PRICE, 10 * _SLACK_PRICE, _SLACK_PRICE, gap, None, solver
+    )
 
 
 def _generator_bid(generator: MatpowerGenerator, near_mw: float) -> CurveBid:
@@ -89,7 +102,9 @@ def _generator_bid(generator: MatpowerGenerator, near_mw: float) -> CurveBid:
         offsets_mw = (most_mw - least_mw) * _CHORD_SHARES
         edges_mw = np.clip(near_mw + np.r_[-offsets_mw, 0, offsets_mw[::-1]], least_mw, most_mw)
         square, linear, _ = generator.polynomial
-        steps = tuple(Step(b - a, linear + square * (a + b)) for a, b in pairwise(edges_mw.tolist()))
+        steps = tuple(
+            Step(b - a, linear + square * (a + b)) for a, b in pairwise(edges_mw.tolist())
+        )
     else:
         steps = steps_between(generator.cost_points(1), generator.name)
     return CurveBid(generator.name, generator.bus, (Curve(least_mw, steps),))

@@ -116,7 +116,9 @@ def _price(auction: Auction, committed: Solution) -> Solution:
     while True:
         program.set_bounds(fixed, committed.values[fixed], committed.values[fixed])
         priced = auction.lines.enforce(program.solve_relaxed)
-        charge_mw, discharge_mw = (priced.values[auction.columns(n)] for n in ("charge", "discharge"))
+        charge_mw, discharge_mw = (
+            priced.values[auction.columns(n)] for n in ("charge", "discharge")
+        )
         fixed = auction.columns("discharging")[np.minimum(charge_mw, discharge_mw) > 1e-6]
         if not len(fixed):
             return priced
@@ -129,7 +131,9 @@ class _RampWindow:
         self, auction: Auction, solution: Solution, initial: Sequence[UnitStatus | None]
     ) -> None:
         limits = [unit.limits for unit in auction.shape.units]
-        on, start, stop = (solution.values[auction.columns(n)] > 0.5 for n in ("on", "start", "stop"))
+        on, start, stop = (
+            solution.values[auction.columns(n)] > 0.5 for n in ("on", "start", "stop")
+        )
         last = np.vstack([stop[1:], np.zeros_like(stop[:1])])
         first_mw = np.where(start, [unit.first_period_mw(1) for unit in limits], np.inf)
         last_mw = np.where(last, [unit.last_period_mw(1) for unit in limits], np.inf)

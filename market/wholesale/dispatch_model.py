@@ -21,7 +21,9 @@ def dispatch_model(shape: MarketShape) -> Model:
     m.units = pyo.Set(initialize=range(len(shape.units)))
     m.unit_steps = pyo.Set(
         dimen=2,
-        initialize=[(g, k) for g, u in enumerate(shape.units) for k in range(len(u.step_widths_mw))],
+        initialize=[
+            (g, k) for g, u in enumerate(shape.units) for k in range(len(u.step_widths_mw))
+        ],
     )
     m.curve_steps = pyo.Set(
         dimen=2, initialize=[(r, k) for r, c in enumerate(shape.curves) for k in range(c.steps)]
@@ -57,7 +59,9 @@ def define_step_limits(m: Model, shape: MarketShape) -> None:
     m.step_limit = pyo.Constraint(
         m.periods,
         m.unit_steps,
-        rule=lambda m, t, g, k: m.unit_step[t, g, k] <= shape.units[g].step_widths_mw[k] * m.on[t, g],
+        rule=lambda m, t, g, k: (
+            m.unit_step[t, g, k] <= shape.units[g].step_widths_mw[k] * m.on[t, g]
+        ),
     )
 
 

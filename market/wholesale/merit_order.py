@@ -18,7 +18,9 @@ def merit_order_prices(units: Sequence[ThermalUnit], net_load_mw: Floats) -> Flo
     for unit in units:
         min_mw, steps = unit.limits.min_mw, unit.costs.steps
         if min_mw > 0:
-            blocks.append((steps[0].price if steps else unit.costs.min_output_usd_per_h / min_mw, min_mw))
+            blocks.append(
+                (steps[0].price if steps else unit.costs.min_output_usd_per_h / min_mw, min_mw)
+            )
         blocks += [(step.price, step.power_mw) for step in steps]
     if not blocks:
         return np.zeros_like(net_load_mw)

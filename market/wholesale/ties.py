@@ -44,8 +44,10 @@ def share_ties(
     if len(set(buses.tolist())) > 1:
         places = _interchangeable(buses, flows_mw, network)
         even_mw = _pro_rata(stack, filled_mw, tied, list(zip(sides, places, strict=True)))
-        moved_mw = np.bincount(stack.bus, even_mw - filled_mw, minlength=len(network.buses))
-        share = _share_that_fits(flows_mw, network.flows_mw(moved_mw) - network.idle_flow_mw, network)
+        moved_mw = np.bincount(stack.bus, even_mw - filled_mw, len(lmp)).astype(float)
+        share = _share_that_fits(
+            flows_mw, network.flows_mw(moved_mw) - network.idle_flow_mw, network
+        )
         filled_mw = even_mw if share == 1 else filled_mw + share * (even_mw - filled_mw)
     return _pro_rata(stack, filled_mw, tied, list(zip(sides, buses.tolist(), strict=True)))
 
@@ -55,7 +57,10 @@ def _interchangeable(buses: Ints, flows_mw: Floats, network: Network) -> list[Ha
     slack_mw = np.minimum(network.max_mw - flows_mw, flows_mw - network.min_mw)
     full = np.flatnonzero(slack_mw < FLOW_TOLERANCE_MW)
     factors = np.round(network.shift_factors(full)[:, buses], 9) + 0.0
-    return [(network.island[bus], column.tobytes()) for bus, column in zip(buses, factors.T, strict=True)]
+    return [
+        (network.island[bus], column.tobytes())
+        for bus, column in zip(buses, factors.T, strict=True)
+    ]
 
 
 def _pro_rata(stack: Stack, filled_mw: Floats, tied: Ints, labels: Sequence[Hashable]) -> Floats:
@@ -67,7 +72,9 @@ def _pro_rata(stack: Stack, filled_mw: Floats, tied: Ints, labels: Sequence[Hash
         if len(steps) > 1:
             lower_mw = stack.lower_mw[steps]
             width_mw = stack.upper_mw[steps] - lower_mw
-            even_mw[steps] = lower_mw + width_mw * (filled_mw[steps] - lower_mw).sum() / width_mw.sum()
+            even_mw[steps] = (
+                lower_mw + width_mw * (filled_mw[steps] - lower_mw).sum() / width_mw.sum()
+            )
     return even_mw
 
 

@@ -55,7 +55,9 @@ class LineLimits:
         line_prices = np.where(self._row >= 0, -solution.duals[self._row], 0.0)
         index = self._network.index
         # A link is a variable with bounds, so its shadow price is the gap between its two ends.
-        link_prices = [lmp[:, index[n.to_bus]] - lmp[:, index[n.from_bus]] for n in self._network.links]
+        link_prices = [
+            lmp[:, index[n.to_bus]] - lmp[:, index[n.from_bus]] for n in self._network.links
+        ]
         prices = np.column_stack([line_prices, *link_prices])
         return [
             BindingLimit(period, branch, float(prices[period, branch]))
@@ -73,5 +75,8 @@ class LineLimits:
         )
         idle_mw = network.idle_flow_mw[lines]
         self._row[periods, lines] = self._program.add_soft_rows(
-            matrix, network.min_mw[lines] - idle_mw, network.max_mw[lines] - idle_mw, self._overload_price
+            matrix,
+            network.min_mw[lines] - idle_mw,
+            network.max_mw[lines] - idle_mw,
+            self._overload_price,
         )

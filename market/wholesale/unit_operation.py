@@ -47,7 +47,9 @@ class Schedule(Struct, frozen=True):
 
     @classmethod
     def of(cls, on_by_hour: Sequence[bool], start_s: int) -> "Schedule":
-        flips = [hour for hour in range(1, len(on_by_hour)) if on_by_hour[hour] != on_by_hour[hour - 1]]
+        flips = [
+            hour for hour in range(1, len(on_by_hour)) if on_by_hour[hour] != on_by_hour[hour - 1]
+        ]
         return cls(on_by_hour[0], tuple(start_s + hour * HOUR_S for hour in flips))
 
     def at(self, time_s: int) -> tuple[bool, float]:

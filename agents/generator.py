@@ -1,0 +1,125 @@
+"""A generating company: it offers its units, follows their dispatch and counts their true costs."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from ..core.arrays import Floats
+from ..core.time import HOUR_S
+from ..cosim.participant import handles
+from ..grid.profiles import Series
+from ..grid.units import ThermalUnit, UnitCosts, VariableUnit
+from ..market.bids import Bid, Curve, CurveBid, UnitOffer
+from ..market.ledger import DAY_AHEAD, REAL_TIME
+from ..market.records import Award, Cost, Reading
+from ..market.wholesale.unit_operation import UnitState
+from .base import Setup
+from .messages import RECORDER, Awards, Bids, CostReport, Readings
+from .phases import Phase
+from .strategies.generator import GeneratorStrategy, UnitDay
+from .trader import Trader
+
+
+class GeneratorState(Struct):
+    units: dict[str, UnitState] = {}
+
+
+class Generator(Trader):
+    state_type = GeneratorState
+    state: GeneratorState
+
+    def __init__(
+        self,
+        name: str,
+        setup: Setup,
+        strategy: GeneratorStrategy,
+        iso: str,
+        thermal_units: Sequence[ThermalUnit],
+        variable_units: Sequence[VariableUnit],
+        availability: Series,
+    ) -> None:
+        super().__init__(name, setup, strategy)
+        self._strategy, self._iso = strategy, iso
+        self._thermal_units = {unit.name: unit for unit in thermal_units}
+        self._variable_units, self._availability = variable_units, availability
+        self._available_mw: dict[str, float] = {}
+        self._dispatch: tuple[Award, ...] = ()
+
+    @handles(Phase.DAY_AHEAD_OFFER)
+    def offer_day_ahead(self) -> None:
+        offers: list[Bid] = []
+        for unit in self._thermal_units.values():
+            answer = self._strategy.thermal_offer(
+                UnitDay(**vars(self.day_view(unit.bus)), unit=unit)
+            )
+            costs = self.plain(answer, UnitCosts, "a UnitCosts")
+            offers.append(UnitOffer(unit.name, unit.bus, unit.limits, costs))
+        forecast_mw = self._availability.forecast.mean_mw(self.now_s, HOUR_S, self.opening.hours)
+        self.send(self._iso, Bids(DAY_AHEAD, (*offers, *self._variable_bids(forecast_mw))))
+
+    @handles(Phase.OFFER)
+    def offer_real_time(self) -> None:
+        if self._variable_units:
+            available_mw = self._availability.actual.mean_mw(
+                self.now_s, self.calendar.interval_s, 1
+            )
+            names = (unit.name for unit in self._variable_units)
+            self._available_mw = dict(zip(names, available_mw[0].tolist(), strict=True))
+            self.send(self._iso, Bids(REAL_TIME, self._variable_bids(available_mw)))
+
+    @handles(Awards)
+    def note_awards(self, sender: str, message: Awards) -> None:
+        if message.market == REAL_TIME:
+            self._dispatch = message.awards
+        elif self.now_s == self.calendar.start_s:
+            # The run begins with the units as the first hour's commitment has them.
+            for award in message.awards:
+                if award.time == self.now_s and award.committed:
+                    self.state.units[award.resource] = UnitState(True, None)
+
+    @handles(Phase.DELIVER)
+    def deliver(self) -> None:
+        readings, costs = [], []
+        for award in self._dispatch:
+            power_mw = min(award.power_mw, self._available_mw.get(award.resource, award.power_mw))
+            readings.append(Reading(self.name, award.resource, award.location, power_mw))
+            if award.committed is not None:
+                costs += self._run(self._thermal_units[award.resource], award.committed, power_mw)
+        self._dispatch = ()
+        self.send(self._iso, Readings(REAL_TIME, tuple(readings)))
+        if costs:
+            self.send(RECORDER, CostReport(tuple(costs)))
+
+    def _variable_bids(self, available_mw: Floats) -> tuple[CurveBid, ...]:
+        by_unit = available_mw.T.tolist()
+        answers = [
+            [self._strategy.variable_offer(unit, power_mw) for power_mw in periods]
+            for unit, periods in zip(self._variable_units, by_unit, strict=True)
+        ]
+        offered = self.plain(answers, list[list[Curve]], "a Curve")
+        return tuple(
+            CurveBid(unit.name, unit.bus, valid)
+            for unit, curves, periods in zip(self._variable_units, offered, by_unit, strict=True)
+            if (
+                valid := self.vetted(
+                    unit.name, curves, len(periods), 0.0, max(unit.max_mw, *periods)
+                )
+            )
+        )
+
+    def _run(self, unit: ThermalUnit, on: bool, output_mw: float) -> list[Cost]:
+        """Run a unit for one interval, and return what that cost."""
+        state = self.state.units.get(unit.name) or UnitState(False, None)
+        if not (on or state.on):
+            return []
+        self.state.units[unit.name] = state.after(self.now_s, on, output_mw)
+        running_usd_per_h = on * unit.costs.running_usd_per_h(output_mw - unit.limits.min_mw)
+        spent_usd = {
+            "start" if on else "stop": state.switch_usd(self.now_s, on, unit.costs),
+            "running": running_usd_per_h * self.calendar.interval_h,
+        }
+        return [
+            Cost(self.now_s, self.name, unit.name, kind, usd)
+            for kind, usd in spent_usd.items()
+            if usd
+        ]

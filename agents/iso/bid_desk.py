@@ -1,0 +1,47 @@
+"""Where the ISO takes bids in, and turns the invalid ones away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...grid.network import Network
+from ...market.bids import Bid, CurveBid, StorageOffer, UnitOffer, bid_fault
+from ...market.wholesale.offers import Offers
+from ...market.wholesale.rules import MarketRules
+
+
+@dataclass(frozen=True)
+class OwnedOffers:
+    offers: Offers
+    owners: tuple[str, ...]  # of each of `offers.bids`
+
+    def with_units(self, units: Sequence[tuple[str, UnitOffer]]) -> "OwnedOffers":
+        """Add units, each with its owner, to offers that have none."""
+        offers = replace(self.offers, units=tuple(offer for _, offer in units))
+        return OwnedOffers(offers, (*(owner for owner, _ in units), *self.owners))
+
+
+class BidDesk:
+    """Collects the bids of one clearing."""
+
+    def __init__(self, market: str, periods: int, network: Network, rules: MarketRules) -> None:
+        self.market = market
+        self._periods, self._network, self._rules = periods, network, rules
+        self._bids: dict[tuple[str, str], Bid] = {}
+
+    def take(self, owner: str, bid: Bid) -> str | None:
+        """Keep the bid, in place of an earlier one for the same resource, or say why not."""
+        if bid.bus not in self._network.index:
+            return f"the grid has no bus '{bid.bus}'"
+        fault = bid_fault(bid, self._periods, self._rules.surplus_price, self._rules.shortage_price)
+        if fault is None:
+            self._bids[owner, bid.resource] = bid
+        return fault
+
+    def close(self) -> OwnedOffers:
+        owners = tuple(
+            owner
+            for kind in (UnitOffer, CurveBid, StorageOffer)
+            for (owner, _), bid in self._bids.items()
+            if isinstance(bid, kind)
+        )
+        return OwnedOffers(Offers.of(self._bids.values()), owners)

@@ -1,0 +1,112 @@
+"""Turn a clearing's arrays into the rows and messages that the ISO publishes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...grid.network import Line, Link, Network
+from ...market.ledger import ENERGY
+from ...market.records import Award, BindingLine, ClearingTotals
+from ...market.wholesale.auction import Clearing
+from ..messages import ClearingReport, Event, Prices
+from .bid_desk import OwnedOffers
+
+_NOTICEABLE_MW = 1e-4
+
+
+@dataclass(frozen=True)
+class Publication:
+    """The periods of a clearing that are settled: the look-ahead is left out."""
+
+    market: str
+    times_s: range
+    network: Network
+    owned: OwnedOffers
+    clearing: Clearing
+
+    def awards(self, period: int) -> list[Award]:
+        time_s, bids = self.times_s[period], self.owned.offers.bids
+        on = self.clearing.on[period].tolist()
+        return [
+            Award(time_s, self.market, ENERGY, owner, bid.resource, bid.bus, power_mw, committed)
+            for owner, bid, power_mw, committed in zip(
+                self.owned.owners,
+                bids,
+                self.clearing.power_mw[period].tolist(),
+                on + [None] * (len(bids) - len(on)),
+                strict=True,
+            )
+        ]
+
+    def lmps(self, period: int) -> dict[str, float]:
+        return dict(zip(self.network.buses, self.clearing.lmp[period].tolist(), strict=True))
+
+    def prices(self) -> Prices:
+        times_s, clearing = self.times_s, self.clearing
+        lmp, energy = (
+            tuple(array[: len(times_s)].tolist()) for array in (clearing.lmp, clearing.energy_price)
+        )
+        return Prices(
+            self.market, ENERGY, times_s.start, times_s.step, self.network.buses, lmp, energy
+        )
+
+    def report(
+        self, unit_costs_usd: list[float], prepaid_mw: Floats, gap: float | None = None
+    ) -> ClearingReport:
+        """`prepaid_mw` is, by branch, the flow that this market did not sell."""
+        clearing, period_h = self.clearing, self.times_s.step / 3600
+        totals = tuple(
+            ClearingTotals(
+                time_s,
+                self.market,
+                unit_costs_usd[period] + float(clearing.curve_cost_usd_per_h[period]) * period_h,
+                float(clearing.shortage_mw[period]),
+                float(clearing.surplus_mw[period]),
+                gap,
+            )
+            for period, time_s in enumerate(self.times_s)
+        )
+        branches: list[Line | Link] = [*self.network.lines, *self.network.links]
+        lines = tuple(
+            BindingLine(
+                self.times_s[limit.period],
+                self.market,
+                (branch := branches[limit.branch]).name,
+                float(clearing.flows_mw[limit.period, limit.branch]),
+                branch.max_mw if limit.shadow_price > 0 else branch.min_mw,
+                limit.shadow_price,
+                float(prepaid_mw[limit.branch]),
+            )
+            for limit in clearing.binding
+            if limit.period < len(self.times_s)
+        )
+        return ClearingReport(totals, lines)
+
+    def slack_events(self) -> list[Event]:
+        """Return an event for each kind of limit that was not met."""
+        clearing, network, periods = self.clearing, self.network, len(self.times_s)
+        flows_mw = clearing.flows_mw[:periods, : len(network.lines)]
+        over_mw = np.maximum(flows_mw - network.max_mw, network.min_mw - flows_mw).max(axis=0)
+        found = [
+            ("shortage", clearing.shortage_mw[:periods].max(), "of self-scheduled demand is shed"),
+            (
+                "surplus",
+                clearing.surplus_mw[:periods].max(),
+                "of self-scheduled or minimum output is cut",
+            ),
+            *(
+                (
+                    "line_overload",
+                    over_mw[line],
+                    f"beyond the limit of line {network.lines[line].name}",
+                )
+                for line in np.flatnonzero(over_mw > _NOTICEABLE_MW)
+            ),
+        ]
+        scope = "up to " if periods > 1 else ""
+        return [
+            Event(kind, f"{self.market}: {scope}{power_mw:.4g} MW {what}")
+            for kind, power_mw, what in found
+            if power_mw > _NOTICEABLE_MW
+        ]

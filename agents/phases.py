@@ -1,0 +1,44 @@
+"""The order of things within a day, and within each of its intervals."""
+
+from enum import IntEnum
+
+from ..core.time import Calendar
+from ..cosim.clock import Clock
+
+
+class Phase(IntEnum):
+    WARM_UP = 0  # once: history goes to the forecaster
+
+    OPEN = 10  # as the day before ends
+    FORECAST = 11
+    DAY_AHEAD_OFFER = 12
+    DAY_AHEAD_AGGREGATE = 13
+    DAY_AHEAD_CLEAR = 14
+    DAY_AHEAD_AUDIT = 15
+
+    OFFER = 20  # each interval
+    AGGREGATE = 21
+    CLEAR = 22
+    DELIVER = 23
+    POWER_FLOW = 24
+    SETTLE = 25
+    AUDIT = 26
+
+    CLOSE = 30  # after the day's last interval
+    CLOSE_AUDIT = 31
+
+
+def market_clock(calendar: Calendar, start_s: int) -> Clock:
+    """Return the clock of a run from `start_s`, which is the start of an operating day."""
+
+    def phases(first: Phase, last: Phase) -> list[int]:
+        return [phase for phase in Phase if first <= phase <= last]
+
+    clock, days, step_s = Clock(start_s), calendar.days, calendar.interval_s
+    clock.add_timetable([calendar.start_s], [Phase.WARM_UP])
+    clock.add_timetable([day.start_s for day in days], phases(Phase.OPEN, Phase.DAY_AHEAD_AUDIT))
+    clock.add_timetable(range(start_s, calendar.end_s, step_s), phases(Phase.OFFER, Phase.AUDIT))
+    clock.add_timetable(
+        [day.end_s - step_s for day in days], phases(Phase.CLOSE, Phase.CLOSE_AUDIT)
+    )
+    return clock

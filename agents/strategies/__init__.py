@@ -1,0 +1,1 @@
+"""Strategies decide; agents hold the state and do the talking."""

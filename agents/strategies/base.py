@@ -1,0 +1,62 @@
+"""The base of every strategy, and what all bidders are shown of the day ahead."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PrivateAttr
+
+from ...core.arrays import Floats
+
+
+class Strategy(BaseModel):
+    """A way to decide. Its annotated fields are its `parameters` in the scenario.
+
+    A strategy cannot be changed once made. To remember something between calls, put plain data
+    in `self.memory`, which checkpoints keep. Draw random numbers from `self.rng`.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    # If a strategy needs forecasts and the scenario has no forecaster, one is added.
+    needs_forecasts: ClassVar[bool] = True
+
+    _rng: np.random.Generator = PrivateAttr(default_factory=lambda: np.random.default_rng(0))
+    _memory: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The agent's own stream, derived from the run's seed and the agent's name."""
+        return self._rng
+
+    @property
+    def memory(self) -> dict[str, Any]:
+        return self._memory
+
+    def attach(self, rng: np.random.Generator, memory: dict[str, Any]) -> None:
+        super().__setattr__("_rng", rng)
+        super().__setattr__("_memory", memory)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"a strategy cannot set self.{name}, since checkpoints would lose it. "
+            f"Use self.memory['{name}']."
+        )
+
+
+@dataclass(frozen=True)
+class DayView:
+    """The open day-ahead market. Arrays have one value for each of `times`."""
+
+    times: tuple[datetime, ...]  # the local start of each hour, the look-ahead included
+    day_hours: int  # how many of them are in the operating day, and so are settled
+    price_forecast: Floats  # day-ahead LMP at the bidder's wholesale bus, $/MWh
+    real_time_price_forecast: Floats
+    price_floor: float
+    price_cap: float
+    solver: str
+
+    @property
+    def hours(self) -> int:
+        return len(self.times)

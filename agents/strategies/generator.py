@@ -1,0 +1,48 @@
+"""How a generating company offers its units."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from ...grid.units import StartCost, Step, ThermalUnit, UnitCosts, VariableUnit
+from ...market.bids import Curve
+from .base import DayView, Strategy
+
+
+@dataclass(frozen=True)
+class UnitDay(DayView):
+    unit: ThermalUnit  # with its true `costs` and its `limits`
+
+
+class GeneratorStrategy(Strategy):
+    """Subclass this to offer units. What is not overridden is offered at cost."""
+
+    def thermal_offer(self, day: UnitDay) -> UnitCosts:
+        """Return the costs to offer for one unit. They stand for the day, in both markets."""
+        return day.unit.costs
+
+    def variable_offer(self, unit: VariableUnit, available_mw: float) -> Curve:
+        """Return a renewable unit's curve for one day-ahead hour or real-time interval."""
+        return Curve(available_mw) if unit.must_take else Curve(supply=(Step(available_mw, 0.0),))
+
+
+class AtCost(GeneratorStrategy):
+    """Offers true costs."""
+
+    needs_forecasts: ClassVar[bool] = False
+
+
+class Markup(AtCost):
+    """Offers every thermal cost raised by a share, up to the price cap."""
+
+    markup: Annotated[float, Field(gt=-1)] = 0.1
+
+    def thermal_offer(self, day: UnitDay) -> UnitCosts:
+        costs, factor = day.unit.costs, 1 + self.markup
+        return UnitCosts(
+            factor * costs.min_output_usd_per_h,
+            tuple(Step(s.power_mw, min(factor * s.price, day.price_cap)) for s in costs.steps),
+            tuple(StartCost(s.after_hours_off, factor * s.cost_usd) for s in costs.starts),
+            factor * costs.stop_usd,
+        )

@@ -1,0 +1,88 @@
+"""What agents that bid have in common."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import RunError
+from ..core.time import HOUR_S
+from ..cosim.participant import handles
+from ..cosim.wire import encode
+from ..market.bids import Curve, curve_fault
+from .base import Agent, Setup
+from .messages import DAY_AHEAD_PRICE, REAL_TIME_PRICE, Forecast, Opening
+from .strategies.base import DayView, Strategy
+
+_Answer = TypeVar("_Answer")
+_RATING_TOLERANCE_MW = 1e-6
+
+
+class Trader(Agent):
+    """Keeps the open market's terms and the latest forecasts, and vets its strategy's answers."""
+
+    def __init__(self, name: str, setup: Setup, strategy: Strategy | None = None) -> None:
+        super().__init__(name, setup, strategy)
+        self.opening = Opening(0, 0, -np.inf, np.inf)
+        self._forecasts: dict[str, Forecast] = {}
+
+    @handles(Opening)
+    def note_opening(self, sender: str, opening: Opening) -> None:
+        self.opening = opening
+        self._forecasts.clear()
+
+    @handles(Forecast)
+    def note_forecast(self, sender: str, forecast: Forecast) -> None:
+        self._forecasts[forecast.quantity] = forecast
+
+    def forecast(self, quantity: str, location: str) -> Floats:
+        """Return the hourly forecast for the open market: all NaN if there is no forecaster."""
+        if quantity not in self._forecasts:
+            return np.full(self.opening.hours, np.nan)
+        forecast = self._forecasts[quantity]
+        column = forecast.locations.index(location)
+        return np.array([hour[column] for hour in forecast.values])
+
+    def day_view(self, bus: str) -> DayView:
+        start_s, hours = self.opening.start_s, self.opening.hours
+        return DayView(
+            times=tuple(self.calendar.local(start_s + hour * HOUR_S) for hour in range(hours)),
+            day_hours=self.day.hours,
+            price_forecast=self.forecast(DAY_AHEAD_PRICE, bus),
+            real_time_price_forecast=self.forecast(REAL_TIME_PRICE, bus),
+            price_floor=self.opening.price_floor,
+            price_cap=self.opening.price_cap,
+            solver=self.solver,
+        )
+
+    def plain(self, answer: object, kind: type[_Answer], wanted: str) -> _Answer:
+        """Return a strategy's answer as the bus would deliver it, if it is a `kind`."""
+        try:
+            return msgspec.msgpack.decode(encode(answer), type=kind)
+        except (msgspec.MsgspecError, TypeError) as error:
+            raise RunError(f"its strategy must return {wanted}, but did not ({error}).") from None
+
+    def vetted(
+        self, resource: str, curves: Sequence[Curve], periods: int, least_mw: float, most_mw: float
+    ) -> tuple[Curve, ...] | None:
+        """Return the curves if they are valid and within the rating. If not, record why."""
+        faults = (self._fault(curve, least_mw, most_mw) for curve in curves)
+        fault = next(filter(None, faults), None)
+        if len(curves) != periods:
+            fault = f"it has {len(curves)} curves, and the market has {periods} periods"
+        if fault:
+            self.record_event("bid_rejected", f"{resource}: {fault}")
+            return None
+        return tuple(curves)
+
+    def _fault(self, curve: Curve, least_mw: float, most_mw: float) -> str | None:
+        if fault := curve_fault(curve, self.opening.price_floor, self.opening.price_cap):
+            return fault
+        if max(least_mw - curve.least_mw, curve.most_mw - most_mw) > _RATING_TOLERANCE_MW:
+            return (
+                f"it spans {curve.least_mw:g} to {curve.most_mw:g} MW, beyond the resource's "
+                f"{least_mw:g} to {most_mw:g} MW"
+            )
+        return None

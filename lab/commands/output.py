@@ -1,0 +1,65 @@
+"""What all commands share: their common options, and how they print."""
+
+import json
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from ...core.errors import GridbazaarError, InputError
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show the traceback of an error.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier output.")]
+Solver = Annotated[str | None, typer.Option(help="highs or gurobi.", show_default=False)]
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+
+def console(stderr: bool = False) -> Console:
+    # Names and paths come from users, so nothing in them is markup.
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str, stderr: bool = False) -> None:
+    console(stderr).print(text, soft_wrap=True)
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_rows(rows: Iterable[tuple[str, ...]], right: bool = False) -> None:
+    """Print labels with their values in aligned columns."""
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", overflow="fold")
+    table.add_column(justify="right" if right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print(table)
+
+
+def print_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        say(f"Note: {notice}", stderr=True)
+
+
+@contextmanager
+def reporting_errors(verbose: bool) -> Iterator[None]:
+    """Turn an error into a message and an exit status."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted.", stderr=True)
+        raise typer.Exit(EXIT_INTERRUPTED) from None
+    except Exception as error:
+        if verbose:
+            say("".join(traceback.format_exception(error)), stderr=True)
+        known = isinstance(error, GridbazaarError)
+        text = str(error) if known else f"{type(error).__name__}: {error}. --verbose shows where."
+        say(f"Error: {text}", stderr=True)
+        raise typer.Exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED) from None

@@ -1,0 +1,130 @@
+"""Commands that make a run and read it: `run` and `export`."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ..headlines import counted, dollars, headlines, title
+from .output import (
+    Force,
+    Json,
+    Solver,
+    Verbose,
+    console,
+    print_json,
+    print_rows,
+    reporting_errors,
+    say,
+)
+from .scenarios import ScenarioName, Settings, overrides_from
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+_MOST_PARTIES_SHOWN = 24
+
+
+def run(
+    scenario: ScenarioName = "demo",
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder. By default, a new one in runs/.")
+    ] = None,
+    days: Annotated[int | None, typer.Option(help="How many days to run.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of all random streams.")] = None,
+    settings: Settings = None,
+    solver: Solver = None,
+    force: Force = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Run a scenario."""
+    with reporting_errors(verbose):
+        from ..run_folder import SUMMARY
+        from ..simulation import Simulation
+
+        with redirect_stdout(sys.stderr):  # a strategy's own printing must not spoil the JSON
+            overrides = overrides_from(settings)
+            simulation = Simulation(
+                scenario,
+                out=out,
+                days=days,
+                seed=seed,
+                solver=solver,
+                overrides=overrides,
+                force=force,
+            )
+            _run_with_progress(simulation)
+        folder = simulation.results.folder
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        if as_json:
+            print_json({"out": str(folder), **summary})
+        else:
+            _print_summary(summary, folder)
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    out: Annotated[Path | None, typer.Option(help="Where to write. By default, DIR/csv.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Write a run's tables as CSV files."""
+    with reporting_errors(verbose):
+        from ..export import export_csv
+        from ..results import Results
+
+        out = out or folder / "csv"
+        files = export_csv(Results(folder), out, force)
+        if as_json:
+            print_json({"out": str(out.resolve()), "files": [file.name for file in files]})
+        else:
+            say(f"Wrote {counted(len(files), 'file')} to {out}")
+
+
+def _run_with_progress(simulation: "Simulation") -> None:
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    try:
+        with (
+            simulation,
+            Progress(*columns, console=console(stderr=True), redirect_stdout=False) as progress,
+        ):
+            task = progress.add_task("", total=simulation.intervals)
+            while not simulation.finished:
+                time = simulation.time
+                doing = "real time " if time.hour or time.minute else "day ahead "
+                progress.update(task, description=f"{time:%Y-%m-%d %H:%M} {doing}")
+                simulation.step()
+                progress.advance(task)
+    finally:
+        if not simulation.finished:
+            results = simulation.results
+            days = counted(len(results.manifest["finished_days"]), "finished day")
+            say(f"The run stopped, with {days} in {results.folder}", stderr=True)
+
+
+def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+    say(f"\n{title(summary)}\n")
+    print_rows(headlines(summary))
+    profits = summary["profits_usd"]
+    if profits:
+        largest = set(sorted(profits, key=lambda party: -abs(profits[party]))[:_MOST_PARTIES_SHOWN])
+        say("\nProfit, or a load's bill as a negative")
+        print_rows(
+            ((f"  {party}", dollars(usd)) for party, usd in profits.items() if party in largest),
+            right=True,
+        )
+        if len(profits) > len(largest):
+            say(f"  and {len(profits) - len(largest):,} smaller ones")
+    shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+    say(f"\nResults are in {shown}\nOpen {shown / 'report.html'} for the plots.")

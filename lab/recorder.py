@@ -1,0 +1,108 @@
+"""The recorder overhears the bus and fills the tables, so they hold only what was really said."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow as pa
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from ..agents.messages import (
+    RECORDER,
+    Awards,
+    ClearingReport,
+    CostReport,
+    Event,
+    FeederReport,
+    Prices,
+    Readings,
+    Statement,
+    StorageReport,
+)
+from ..agents.phases import Phase
+from ..cosim.participant import Participant, handles
+from ..market.ledger import DISTRIBUTION_REAL_TIME, ENERGY, REAL_TIME
+from .tables import SCHEMAS, to_table
+
+
+class Recorder(Participant):
+    overhears = True
+
+    def __init__(self) -> None:
+        super().__init__(RECORDER)
+        self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in SCHEMAS}
+        self._dispatch_mw: dict[tuple[str, str], float] = {}
+
+    def table(self, name: str) -> pa.Table:
+        """Return the rows heard since the last `clear`."""
+        return to_table(name, self._rows[name])
+
+    def clear(self) -> None:
+        for rows in self._rows.values():
+            rows.clear()
+
+    @handles(Phase.OFFER)
+    def begin_interval(self) -> None:
+        self._dispatch_mw.clear()
+
+    @handles(Prices)
+    def note_prices(self, sender: str, m: Prices) -> None:
+        for period, (prices, energy_parts) in enumerate(
+            zip(m.prices, m.energy_components, strict=True)
+        ):
+            time_s = m.start_s + period * m.period_s
+            self._rows["prices"] += [
+                (time_s, m.market, m.product, location, price, energy, price - energy)
+                for location, price, energy in zip(m.locations, prices, energy_parts, strict=True)
+            ]
+
+    @handles(Awards)
+    def note_awards(self, sender: str, message: Awards) -> None:
+        self._add("awards", message.awards)
+        if message.market in (REAL_TIME, DISTRIBUTION_REAL_TIME):
+            self._dispatch_mw |= {
+                (a.agent, a.resource): a.power_mw for a in message.awards if a.product == ENERGY
+            }
+
+    @handles(Readings)
+    def note_readings(self, sender: str, message: Readings) -> None:
+        when, dispatch_mw = (self.now_s, message.market), self._dispatch_mw
+        self._rows["meters"] += [
+            (
+                *when,
+                r.agent,
+                r.resource,
+                r.location,
+                dispatch_mw.get((r.agent, r.resource), 0.0),
+                r.delivered_mw,
+            )
+            for r in message.readings
+        ]
+
+    @handles(Statement)
+    def note_statement(self, sender: str, statement: Statement) -> None:
+        self._add("ledger", statement.entries)
+
+    @handles(CostReport)
+    def note_costs(self, sender: str, report: CostReport) -> None:
+        self._add("costs", report.costs)
+
+    @handles(ClearingReport)
+    def note_clearing(self, sender: str, report: ClearingReport) -> None:
+        self._add("clearings", report.totals)
+        self._add("congestion", report.binding_lines)
+
+    @handles(StorageReport)
+    def note_storage(self, sender: str, report: StorageReport) -> None:
+        self._add("storage", [report.status])
+
+    @handles(FeederReport)
+    def note_feeder(self, sender: str, report: FeederReport) -> None:
+        self._add("feeders", [report.status])
+
+    @handles(Event)
+    def note_event(self, sender: str, event: Event) -> None:
+        self._rows["events"].append((self.now_s, sender, event.kind, event.detail))
+
+    def _add(self, table: str, records: Iterable[Struct]) -> None:
+        self._rows[table] += map(astuple, records)

@@ -1,0 +1,134 @@
+"""A run's results, as DataFrames."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..core.errors import InputError, suggest
+from .run_folder import JOURNAL, STORED_SCHEMAS, read_manifest
+from .tables import SCHEMAS
+
+_NO_MONEY = ("feeder", "forecaster")
+
+
+class Results:
+    """The finished days of the run in `folder`. Every `time` is a period's start, in UTC."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder).resolve()
+        self.manifest = read_manifest(Path(folder))
+        self._unfinished: Callable[[str], pa.Table] | None = None
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    def table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        """Return any of the run's tables by name: all of it, or only some `columns`."""
+        if name not in SCHEMAS:
+            raise InputError(f"A run has no table '{name}'. {suggest(name, SCHEMAS)}")
+        return self._read(name, columns)
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        return self._read("prices")
+
+    @property
+    def awards(self) -> pd.DataFrame:
+        return self._read("awards")
+
+    @property
+    def meters(self) -> pd.DataFrame:
+        return self._read("meters")
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        return self._read("ledger")
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        return self._read("costs")
+
+    @property
+    def clearings(self) -> pd.DataFrame:
+        return self._read("clearings")
+
+    @property
+    def congestion(self) -> pd.DataFrame:
+        return self._read("congestion")
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        return self._read("storage")
+
+    @property
+    def feeders(self) -> pd.DataFrame:
+        return self._read("feeders")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return self._read("events")
+
+    def messages(self) -> pd.DataFrame:
+        """Return the journal: every message in the order of delivery, with its `body` as a dict."""
+        journal = self._read(JOURNAL)
+        bodies: list[Any] = [msgspec.msgpack.decode(body) for body in journal["body"]]
+        return journal.assign(body=bodies)
+
+    def profits(self) -> pd.DataFrame:
+        """Return, by party, what it received, what it paid, its own costs, and the profit left.
+
+        A passive account such as `system_load` only pays, so its profit is its bill. Energy left
+        in a battery is not valued.
+        """
+        ledger = self._read("ledger", ["payer", "payee", "amount_usd"])
+        totals = pd.DataFrame(
+            {
+                "received_usd": ledger.groupby("payee")["amount_usd"].sum(),
+                "paid_usd": ledger.groupby("payer")["amount_usd"].sum(),
+                "cost_usd": self._read("costs", ["agent", "amount_usd"])
+                .groupby("agent")["amount_usd"]
+                .sum(),
+            }
+        )
+        traders = [name for name, kind in self.manifest["agents"].items() if kind not in _NO_MONEY]
+        parties = list(dict.fromkeys([*traders, *sorted(totals.index)]))
+        totals = totals.reindex(parties).fillna(0.0).rename_axis("agent")
+        totals["profit_usd"] = totals["received_usd"] - totals["paid_usd"] - totals["cost_usd"]
+        return totals
+
+    def _read(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        if not (self.folder / name).is_dir():
+            raise InputError(f"{self.folder} has lost its '{name}' table.")
+        paths = (self.folder / name / f"{day}.parquet" for day in self.manifest["finished_days"])
+        parts = [
+            STORED_SCHEMAS[name].empty_table(),
+            *([self._unfinished(name)] if self._unfinished else []),
+        ]
+        parts = [part.select(columns or part.column_names) for part in parts]
+        parts[1:1] = [_read_day(path, columns) for path in paths if path.exists()]
+        frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
+        return frame
+
+
+class LiveResults(Results):
+    """The results of a run in progress, with the rows of its unfinished day."""
+
+    def __init__(
+        self, folder: Path, manifest: dict[str, Any], unfinished: Callable[[str], pa.Table]
+    ) -> None:
+        super().__init__(folder)
+        self.manifest, self._unfinished = manifest, unfinished
+
+
+def _read_day(path: Path, columns: list[str] | None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(columns)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path} is damaged ({error}).") from None

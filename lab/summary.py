@@ -1,0 +1,74 @@
+"""A run's headline figures: what `summary.json` holds."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..market.ledger import BALANCING, DAY_AHEAD, ENERGY, REAL_TIME
+from .results import Results
+
+
+def summarise(results: Results) -> dict[str, Any]:
+    scenario, days = results.manifest["scenario"], results.manifest["finished_days"]
+    period_h = scenario["interval_minutes"] / 60
+    clearings, feeders, costs = results.clearings, results.feeders, results.costs
+    day_ahead, real_time = (
+        clearings[clearings["market"] == market] for market in (DAY_AHEAD, REAL_TIME)
+    )
+    meters = results.table("meters", ["agent", "delivered_mw"])
+    intervals = int(max(len(real_time), feeders["time"].nunique()))
+    return {
+        "format_version": results.manifest["format_version"],
+        "scenario": results.manifest["name"],
+        "start": scenario["start"],
+        "days": len(days),
+        "intervals": intervals,
+        "interval_minutes": scenario["interval_minutes"],
+        "production_cost_usd": float(costs["amount_usd"].sum()),
+        "day_ahead_cost_usd": float(day_ahead["cost_usd"].sum()),
+        "commitment_gap": _finite(day_ahead["gap"].max()),
+        "load_shed_mwh": float(real_time["shortage_mw"].sum() * period_h),
+        "surplus_cut_mwh": float(real_time["surplus_mw"].sum() * period_h),
+        "balancing_mwh": float(
+            meters.loc[meters["agent"] == BALANCING, "delivered_mw"].abs().sum() * period_h
+        ),
+        "prices": _price_ranges(results),
+        "profits_usd": results.profits()["profit_usd"].to_dict(),
+        "feeders": {
+            str(name): _feeder_figures(rows, period_h) for name, rows in feeders.groupby("feeder")
+        },
+        "events": {
+            str(kind): int(n)
+            for kind, n in results.events["kind"].value_counts().sort_index().items()
+        },
+        # A failed audit stops a run before its day is written, so every written interval passed.
+        "audited_intervals": intervals,
+    }
+
+
+def _price_ranges(results: Results) -> dict[str, dict[str, float]]:
+    prices = results.table("prices", ["market", "product", "price"])
+    energy = prices[prices["product"] == ENERGY].groupby("market", sort=False)["price"]
+    return {
+        str(market): {
+            "mean": float(price.mean()),
+            "min": float(price.min()),
+            "max": float(price.max()),
+        }
+        for market, price in energy
+    }
+
+
+def _feeder_figures(rows: pd.DataFrame, period_h: float) -> dict[str, float | None]:
+    return {
+        "v_min_pu": _finite(rows["v_min_pu"].min()),
+        "v_max_pu": _finite(rows["v_max_pu"].max()),
+        "loss_mwh": float(rows["loss_mw"].sum() * period_h),
+        "voltage_violation_intervals": int((rows["voltage_violations"] > 0).sum()),
+        "overload_intervals": int((rows["overloads"] > 0).sum()),
+        "failed_power_flows": int((~rows["converged"]).sum()),
+    }
+
+
+def _finite(value: float) -> float | None:
+    return None if pd.isna(value) else float(value)

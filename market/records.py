@@ -1,0 +1,83 @@
+"""The rows that agents report. Each becomes a table of the run folder, and the audit reads them.
+
+`time` is the period's start, in seconds since 1970 in UTC. Injection is positive.
+"""
+
+from msgspec import Struct
+
+
+class Award(Struct, frozen=True):
+    time: int
+    market: str
+    product: str
+    agent: str
+    resource: str
+    location: str
+    power_mw: float
+    committed: bool | None = None  # for a unit that the ISO commits
+
+
+class Reading(Struct, frozen=True):
+    """A meter's mean power over one real-time interval."""
+
+    agent: str
+    resource: str
+    location: str
+    delivered_mw: float
+
+
+class ClearingTotals(Struct, frozen=True):
+    time: int
+    market: str
+    cost_usd: float  # of the supply that cleared, as offered, with starts and stops
+    shortage_mw: float
+    surplus_mw: float
+    gap: float | None = None
+
+
+class BindingLine(Struct, frozen=True):
+    """A line at its limit. Its congestion rent is shadow_price · (flow_mw − prepaid_mw) an hour."""
+
+    time: int
+    market: str
+    line: str
+    flow_mw: float
+    limit_mw: float
+    shadow_price: float
+    prepaid_mw: float  # flow that this market did not sell: day-ahead flow, or a phase shifter's
+
+
+class Cost(Struct, frozen=True):
+    """What an agent really spent outside the markets, whatever it offered."""
+
+    time: int
+    agent: str
+    resource: str
+    kind: str  # running, start, stop or wear
+    amount_usd: float
+
+
+class StorageStatus(Struct, frozen=True):
+    time: int
+    agent: str
+    soc_mwh: float  # at the interval's end
+    charge_mw: float
+    discharge_mw: float
+    wear_usd: float
+
+
+class FeederStatus(Struct, frozen=True):
+    """One power flow. Powers are totals over the feeder's copies."""
+
+    time: int
+    feeder: str
+    converged: bool
+    source_mw: float
+    load_mw: float
+    loss_mw: float
+    v_min_pu: float | None
+    v_max_pu: float | None
+    violations: int  # nodes outside the voltage limits, plus overloaded elements
+    voltage_violations: int
+    overloads: int
+    linear_error_pu: float | None = None  # of a linear feeder model, where an operator uses one

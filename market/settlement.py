@@ -1,0 +1,76 @@
+"""Two-settlement: awards are paid at the day-ahead price, deviations from them in real time."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from .ledger import MAKE_WHOLE, SYSTEM_LOAD, Book
+from .records import Award, Reading
+
+# Less than this is the solver's rounding, not a loss.
+_LEAST_MAKE_WHOLE_USD = 1e-6
+
+
+def settle_day_ahead(book: Book, awards: Iterable[Award], prices: Mapping[str, float]) -> None:
+    """Pay one hour's awards at their locations' prices."""
+    for award in awards:
+        book.buy(award.agent, award.power_mw, prices[award.location], award.resource)
+
+
+def settle_real_time(
+    book: Book,
+    day_ahead: Iterable[Award],
+    readings: Iterable[Reading],
+    prices: Mapping[str, float],
+    period_h: float,
+) -> None:
+    """Pay (metered − day-ahead award) · real-time price. An award with no meter is bought back."""
+    for (agent, resource, location), power_mw in deviations_mw(day_ahead, readings).items():
+        book.buy(agent, power_mw * period_h, prices[location], resource)
+
+
+def deviations_mw(
+    awards: Iterable[Award], readings: Iterable[Reading]
+) -> dict[tuple[str, str, str], float]:
+    """Return metered less awarded power, by (agent, resource, location)."""
+    deviations: dict[tuple[str, str, str], float] = defaultdict(float)
+    for reading in readings:
+        deviations[reading.agent, reading.resource, reading.location] += reading.delivered_mw
+    for award in awards:
+        deviations[award.agent, award.resource, award.location] -= award.power_mw
+    return deviations
+
+
+@dataclass
+class UnitAccount:
+    """One unit's operating day, with costs as it offered them."""
+
+    day_ahead_cost_usd: float = 0.0
+    day_ahead_revenue_usd: float = 0.0
+    real_time_cost_usd: float = 0.0  # of all that it was dispatched to do
+    real_time_revenue_usd: float = 0.0  # for its deviations alone
+
+    @property
+    def day_ahead_make_whole_usd(self) -> float:
+        """What its day-ahead schedule would lose over the day."""
+        return _loss_usd(self.day_ahead_cost_usd - self.day_ahead_revenue_usd)
+
+    @property
+    def real_time_make_whole_usd(self) -> float:
+        """What its actual dispatch still loses, after all other payments."""
+        paid_usd = self.day_ahead_revenue_usd + self.day_ahead_make_whole_usd
+        return _loss_usd(self.real_time_cost_usd - paid_usd - self.real_time_revenue_usd)
+
+
+def settle_make_whole(
+    book: Book, owed_usd: Mapping[tuple[str, str], float], load_mwh: Mapping[str, float]
+) -> None:
+    """Pay what each (agent, resource) is owed, and charge it to the market's load pro rata."""
+    for (agent, resource), amount_usd in owed_usd.items():
+        book.pay(agent, amount_usd, MAKE_WHOLE, resource)
+    payers = {party: mwh for party, mwh in load_mwh.items() if mwh > 0} or {SYSTEM_LOAD: 1.0}
+    book.recover(sum(owed_usd.values()), MAKE_WHOLE, payers)
+
+
+def _loss_usd(shortfall_usd: float) -> float:
+    return shortfall_usd if shortfall_usd > _LEAST_MAKE_WHOLE_USD else 0.0

@@ -1,0 +1,198 @@
+"""The settings of each kind of agent."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from .settings import Name, Names, NonNegative, Phases, Positive, Settings
+
+_Count = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class _AgentSettings(Settings):
+    placement: Literal["local", "process", "remote"] = "local"
+    """Where the agent runs. Only `local`, in the run's own process, is available."""
+
+    @field_validator("placement")
+    @classmethod
+    def _is_available(cls, placement: str) -> str:
+        if placement != "local":
+            raise ValueError(f"'{placement}' is not available in this version; use 'local'")
+        return placement
+
+
+class StrategicSettings(_AgentSettings):
+    strategy: Name
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The strategy's own settings."""
+
+
+class IsoSettings(_AgentSettings):
+    """Runs the wholesale market."""
+
+    kind: Literal["iso"]
+    count: Annotated[int, Field(ge=1, le=1)] = 1
+    look_ahead_hours: Annotated[int, Field(ge=0, le=144)] = 24
+    """Hours after the operating day that the commitment also covers."""
+    gap: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    """The commitment is proved to cost at most this share more than the best one."""
+    node_limit: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    """Stop the commitment's search here, and record the gap that is left."""
+    headroom_share: NonNegative = 0.03
+    """Spare capacity to commit day ahead, as a share of the load forecast."""
+    renewable_headroom_share: NonNegative = 0.0
+    """More spare capacity, as a share of the renewable forecast."""
+    headroom_price: Annotated[float, Field(ge=0, le=1e6)] = 1000.0
+    """$/MWh beyond which headroom is not worth committing."""
+    shortage_price: Annotated[float, Field(gt=0, le=1e6)] = 5000.0
+    """$/MWh at which load is shed. No bid may be above it."""
+    surplus_price: Annotated[float, Field(ge=-1e6, lt=0)] = -250.0
+    """$/MWh at which self-schedules and minimum outputs are cut. No bid may be below it."""
+    overload_price: Annotated[float, Field(gt=0, le=1e7)] = 10000.0
+    """$/MWh of flow at which a line is overloaded instead."""
+
+
+class GeneratorSettings(StrategicSettings):
+    """Owns units. With neither `units` nor `fuels`, it owns all that no other agent does."""
+
+    kind: Literal["generator"]
+    strategy: Name = "cost"
+    """`cost`, `markup`, or your own."""
+    count: _Count = 1
+    """Deal the units out in turn among this many owners."""
+    units: Names | None = None
+    """Names of units. `*` matches any text."""
+    fuels: Names | None = None
+    """Only units with these fuels."""
+
+
+class BatterySettings(StrategicSettings):
+    """Owns a battery, at a transmission bus or on a feeder."""
+
+    kind: Literal["battery"]
+    strategy: Name = "arbitrage"
+    """`arbitrage`, `iso_scheduled`, `idle`, or your own."""
+    count: _Count = 1
+    """Make this many like owners."""
+    bus: Name
+    """A bus of the grid, or of `feeder`."""
+    feeder: Name | None = None
+    """The feeder agent that it is on. Its ratings are then totals over the feeder's copies."""
+    phases: Phases | None = None
+    """On a feeder: the phases that share its power. By default, all of the bus's."""
+    power_mw: Positive
+    """Its rating, for charge and discharge."""
+    energy_mwh: Positive
+    """Its capacity."""
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.95
+    """Each way."""
+    min_soc_mwh: NonNegative = 0.0
+    """Its least state of charge."""
+    max_soc_mwh: Positive | None = None
+    """Its greatest state of charge. By default, `energy_mwh`."""
+    initial_soc_mwh: NonNegative | None = None
+    """By default `min_soc_mwh`, so that no profit comes from energy it never bought."""
+    wear_usd_per_mwh: NonNegative = 0.0
+    """The cost of wear for each MWh discharged."""
+
+    @property
+    def soc_range_mwh(self) -> tuple[float, float]:
+        return self.min_soc_mwh, self.max_soc_mwh or self.energy_mwh
+
+    @property
+    def first_soc_mwh(self) -> float:
+        return self.min_soc_mwh if self.initial_soc_mwh is None else self.initial_soc_mwh
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        least_mwh, most_mwh = self.soc_range_mwh
+        if most_mwh > self.energy_mwh:
+            raise ValueError(f"max_soc_mwh, {most_mwh:g}, is above energy_mwh, {self.energy_mwh:g}")
+        if least_mwh >= most_mwh:
+            raise ValueError(
+                f"min_soc_mwh, {least_mwh:g}, must be below the {most_mwh:g} MWh it can hold"
+            )
+        if not least_mwh <= self.first_soc_mwh <= most_mwh:
+            raise ValueError(
+                f"initial_soc_mwh, {self.first_soc_mwh:g}, is outside the {least_mwh:g} to "
+                f"{most_mwh:g} MWh it can hold"
+            )
+        if self.phases and not self.feeder:
+            raise ValueError("`phases` is only for a battery on a feeder")
+        return self
+
+
+class FeederSettings(_AgentSettings):
+    """Solves a feeder's AC power flow. Its load follows the shape of its bus's load."""
+
+    kind: Literal["feeder"]
+    count: Annotated[int, Field(ge=1, le=1)] = 1
+    model: Name
+    """`ieee34`, `baran-wu-33`, or the path of an OpenDSS master file."""
+    bus: Name
+    """The transmission bus that supplies it."""
+    copies: _Count = 1
+    """How many identical feeders it stands for."""
+    load_scale: Positive = 1.0
+    """Its load when the bus is at its highest in the data, as a share of the model's own."""
+    v_min_pu: NonNegative = 0.95
+    """A voltage below this is a violation."""
+    v_max_pu: Positive = 1.05
+    """A voltage above this is a violation."""
+
+
+class DsoSettings(StrategicSettings):
+    """Buys a feeder's power wholesale, and passes the prices on."""
+
+    kind: Literal["dso"]
+    count: Annotated[int, Field(ge=1, le=1)] = 1
+    strategy: Name = "forecast"
+    """`forecast`, or your own."""
+    feeder: Name
+    """The feeder agent that it buys for."""
+
+
+class RetailerSettings(StrategicSettings):
+    """Buys a share of some buses' load wholesale, and sells it at a flat tariff."""
+
+    kind: Literal["retailer"]
+    strategy: Name = "forecast"
+    """`forecast`, or your own."""
+    count: _Count = 1
+    """Make this many like retailers, each with the whole `load_share`."""
+    buses: Names | None = None
+    """Where its customers are. By default, every bus with load."""
+    load_share: Annotated[float, Field(gt=0, le=1)]
+    """Its share of the load at those buses."""
+    tariff_usd_per_mwh: NonNegative
+    """What its customers pay."""
+
+
+class ForecasterSettings(StrategicSettings):
+    """Forecasts prices for all, and each buyer's load for that buyer."""
+
+    kind: Literal["forecaster"]
+    count: Annotated[int, Field(ge=1, le=1)] = 1
+    strategy: Name = "regression"
+    """`regression`, `seasonal_naive`, or your own."""
+
+
+AgentSettings = (
+    IsoSettings
+    | GeneratorSettings
+    | BatterySettings
+    | FeederSettings
+    | DsoSettings
+    | RetailerSettings
+    | ForecasterSettings
+)
+
+KINDS: dict[str, type[Settings]] = {
+    "iso": IsoSettings,
+    "generator": GeneratorSettings,
+    "battery": BatterySettings,
+    "feeder": FeederSettings,
+    "dso": DsoSettings,
+    "retailer": RetailerSettings,
+    "forecaster": ForecasterSettings,
+}

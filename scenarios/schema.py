@@ -1,0 +1,73 @@
+"""The scenario file, as a whole."""
+
+import re
+from datetime import date
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from ..core.errors import InputError
+from ..core.solver import require_solver
+from ..core.time import find_zone
+from .agent_schema import AgentSettings
+from .grid_schema import RTS_GMLC, GridSettings
+from .settings import Name, Settings
+
+FORMAT_VERSION = 1
+
+
+class Scenario(Settings):
+    format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    """The version of this file format."""
+    description: str = ""
+    """What the scenario is for."""
+    start: Annotated[date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1))]
+    """The first operating day, as 2020-07-06."""
+    days: Annotated[int, Field(ge=1, le=36600)] = 1
+    """How many operating days to run."""
+    timezone: Name = "UTC"
+    """The IANA zone of the operating days. Grid data are taken to be in its standard time."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Every random stream derives from it."""
+    interval_minutes: int = 5
+    """The length of a real-time interval: 5, 15 or 60."""
+    solver: Name = "highs"
+    """`highs` or `gurobi`."""
+    grid: GridSettings = GridSettings(source=RTS_GMLC)
+    """The transmission system. By default, RTS-GMLC."""
+    agents: Annotated[
+        dict[Name, Annotated[AgentSettings, Field(discriminator="kind")]], Field(min_length=1)
+    ]
+    """Each agent's settings, by its name."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_unambiguous(cls, start: object) -> object:
+        if isinstance(start, date) or re.fullmatch(r"\d{4}-\d\d-\d\d([T ].*)?", str(start)):
+            return start
+        raise ValueError(f"write the date as year-month-day, such as 2020-07-06, not '{start}'")
+
+    @field_validator("interval_minutes")
+    @classmethod
+    def _is_a_market_interval(cls, minutes: int) -> int:
+        if minutes not in (5, 15, 60):
+            raise ValueError(f"it must be 5, 15 or 60, not {minutes}")
+        return minutes
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            find_zone(name)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return name
+
+    @field_validator("solver")
+    @classmethod
+    def _is_installed(cls, name: str) -> str:
+        try:
+            require_solver(name)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return name

@@ -1,0 +1,34 @@
+"""The base of every block of a scenario file, and the value types that they share."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+
+def _as_list(value: object) -> object:
+    return (
+        list(value)
+        if isinstance(value, Iterable) and not isinstance(value, str | dict)
+        else [value]
+    )
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Name = Annotated[str, Field(min_length=1)]
+
+# One value may stand for a list of one.
+Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
+Phases = Annotated[list[int], BeforeValidator(_as_list), Field(min_length=1)]
+Numbers = Annotated[list[float], BeforeValidator(_as_list), Field(min_length=1)]
