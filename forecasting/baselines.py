@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 from ..core.errors import InputError
 
 _DAY_HOURS = 24
@@ -16,58 +16,60 @@ def seasonal_naive(history: Floats, hours: int, season_hours: int = _DAY_HOURS) 
     return season[np.arange(hours) % len(season)]
 
 
-def regression(history: Floats, driver: Floats, hours: int, ridge: float = 0.01) -> Floats:
-    """Forecast each series by ridge regression, with one fit for each day of lead.
+def regression(history: Floats, driver: Floats, hours: int) -> Floats:
+    """Forecast each series by regression, and carry over part of the last day's error.
 
-    y[t] = a[hour of day] + b · driver[t] + c · y[t − lag] + d · driver[t − lag]
+    y[t] = a[hour of day] + b · driver[t] + ρ · error[t − lag]
 
-    The lag is the fewest whole days that reach the history. `driver` is known in advance, such as
-    the ISO's load forecast, and covers both the history and the `hours` ahead. While the history
-    is too short to learn the lagged terms from, they are left out.
+    `driver` is known in advance, such as the ISO's load forecast, and covers both the history and
+    the `hours` ahead. The lag is the fewest whole days that reach the history.
     """
     _require_a_day(history)
     known = len(history)
     if len(driver) != known + hours:
         raise InputError(f"The driver has {len(driver)} hours, but {known + hours} are needed.")
     values = _without_spikes(history)
-    forecast = np.empty((hours, history.shape[1]))
+    fitted = _fit(values, driver)
+    errors, forecast = values - fitted[:known], fitted[known:]
     for first in range(0, hours, _DAY_HOURS):
-        ahead = np.arange(first, min(first + _DAY_HOURS, hours))
-        lag = first + _DAY_HOURS
-        lagged = known >= lag + 2 * _DAY_HOURS
-        train = np.arange(lag if lagged else 0, known)
-        times = np.r_[train, known + ahead]
-        shared = np.column_stack(
-            [driver[times], driver[times - lag]] if lagged else [driver[times]]
-        )
-        for column, series in enumerate(values.T):
-            features = np.column_stack([shared, series[times - lag]]) if lagged else shared
-            forecast[ahead, column] = _ridge_fit(features, times % _DAY_HOURS, series[train], ridge)
+        day = forecast[first : first + _DAY_HOURS]
+        day += _persistence(errors, first + _DAY_HOURS) * errors[-_DAY_HOURS:][: len(day)]
     return forecast
 
 
-def _ridge_fit(features: Floats, hour_of_day: Ints, target: Floats, ridge: float) -> Floats:
-    """Fit on the rows that have a target, and return predictions for the rows after them."""
-    rows = len(target)
-    spread = features[:rows].std(axis=0)
-    # A feature that never varied says nothing, however far it moves later.
-    scale = np.where(spread > 1e-9 * (1 + np.abs(features[:rows]).max(axis=0)), spread, np.inf)
-    scaled = (features - features[:rows].mean(axis=0)) / scale
-    design = np.column_stack([scaled, np.eye(_DAY_HOURS)[hour_of_day]])
-    past, level = design[:rows], target.mean()
+def _fit(values: Floats, driver: Floats) -> Floats:
+    """Return a[hour of day] + b · driver, for every hour of the driver."""
+    known = len(values)
+    spread = driver[:known].std()
+    # A driver that never varied says nothing, however far it moves later.
+    varied = spread > 1e-9 * (1 + np.abs(driver[:known]).max())
+    scaled = (driver - driver[:known].mean()) / spread if varied else np.zeros_like(driver)
+    design = np.column_stack([scaled, np.eye(_DAY_HOURS)[np.arange(len(driver)) % _DAY_HOURS]])
+    past, level = design[:known], values.mean(axis=0)
     # The hourly terms are shrunk by one observation's worth, so that with a single day of history
-    # the driver explains the shape, and with many days they do.
-    penalty = np.r_[np.full(scaled.shape[1], ridge * _DAY_HOURS), np.ones(_DAY_HOURS)]
-    weights = np.linalg.solve(past.T @ past + np.diag(penalty), past.T @ (target - level))
-    prediction: Floats = level + design[rows:] @ weights
-    return prediction
+    # the driver explains the shape, and with many days they can.
+    penalty = np.diag(np.r_[1e-6, np.ones(_DAY_HOURS)])
+    fitted: Floats = level + design @ np.linalg.solve(
+        past.T @ past + penalty, past.T @ (values - level)
+    )
+    return fitted
+
+
+def _persistence(errors: Floats, lag: int) -> Floats:
+    """Return ρ, from 0 to 1: the share of an error that was seen again `lag` hours later."""
+    earlier, later = errors[:-lag], errors[lag:]
+    # Dividing by all errors, the newest too, keeps ρ small for a surprise that has no precedent.
+    total = (errors**2).sum(axis=0)
+    share: Floats = (earlier * later).sum(axis=0) / np.where(total > 0, total, np.inf)
+    return np.clip(share, 0.0, 1.0)
 
 
 def _without_spikes(history: Floats) -> Floats:
-    """Clip rare extremes, so that one shortage price does not steer a month of forecasts."""
-    low, high = np.quantile(history, [0.05, 0.95], axis=0)
-    margin = _SPIKE_SPREADS * (high - low)
-    clipped: Floats = np.clip(history, low - margin, high + margin)
+    """Clip values far from their hour's median, so that one shortage price steers nothing."""
+    medians = np.array([np.median(history[hour::_DAY_HOURS], axis=0) for hour in range(_DAY_HOURS)])
+    usual = medians[np.arange(len(history)) % _DAY_HOURS]
+    margin = _SPIKE_SPREADS * np.quantile(np.abs(history - usual), 0.95, axis=0)
+    clipped: Floats = np.clip(history, usual - margin, usual + margin)
     return clipped
 
 

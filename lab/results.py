@@ -103,15 +103,13 @@ class Results:
         return totals
 
     def _read(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
-        if not (self.folder / name).is_dir():
-            raise InputError(f"{self.folder} has lost its '{name}' table.")
         paths = (self.folder / name / f"{day}.parquet" for day in self.manifest["finished_days"])
         parts = [
             STORED_SCHEMAS[name].empty_table(),
             *([self._unfinished(name)] if self._unfinished else []),
         ]
         parts = [part.select(columns or part.column_names) for part in parts]
-        parts[1:1] = [_read_day(path, columns) for path in paths if path.exists()]
+        parts[1:1] = [_read_day(path, columns) for path in paths]
         frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
         return frame
 
@@ -131,4 +129,4 @@ def _read_day(path: Path, columns: list[str] | None) -> pa.Table:
         with pq.ParquetFile(path) as file:
             return file.read(columns)
     except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path} is damaged ({error}).") from None
+        raise InputError(f"{path} is missing or damaged ({error}).") from None

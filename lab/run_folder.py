@@ -56,8 +56,7 @@ class RunFolder:
     def write_day(self, day: date, tables: Mapping[str, pa.Table], checkpoint: Checkpoint) -> None:
         """Write a day. The manifest comes last: a day counts once it is listed there."""
         for name, table in tables.items():
-            if table.num_rows:
-                self._write_table(name, day.isoformat(), table)
+            self._write_table(name, day.isoformat(), table)
         self._write(
             f"{CHECKPOINTS}/{day}.msgpack", lambda path: path.write_bytes(encode(checkpoint))
         )

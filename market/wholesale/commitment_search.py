@@ -5,6 +5,7 @@ far from any fractional one are fixed, and a small MILP settles the rest. The re
 proves the gap. If that fails the neighbourhood widens, and at last the full MILP takes over.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,7 +16,6 @@ from ...core.arrays import Bools, Floats
 from ...core.solver.backend import InfeasibleError, SearchLimits, Solution
 from .auction import Auction
 
-_NEIGHBOURHOOD_HOURS = (2,)
 _NEIGHBOURHOOD_NODES = 200
 # Limits this near to binding in the relaxation tend to bind once commitments are whole. Adding
 # them at once is cheaper than solving a MILP again.
@@ -29,23 +29,38 @@ def search_commitment(auction: Auction) -> Solution:
     auction.lines.add_broken(relaxed, _LINE_MARGIN)
     on = relaxed.values[auction.columns("on")]
     target = _within_gap_of(relaxed.objective, rules.gap)
-    fractional = np.abs(on - np.rint(on)) > 1e-6
 
     best = None
-    for hours in _NEIGHBOURHOOD_HOURS:
-        free = binary_dilation(fractional, np.ones((2 * hours + 1, 1))) if on.size else fractional
-        limits = SearchLimits(rules.gap / 4, _NEIGHBOURHOOD_NODES)
+    for free in _neighbourhoods(auction, on):
+        # The first search is cheap, so it goes on past the target for a better answer.
+        limits = SearchLimits(rules.gap / 4, _NEIGHBOURHOOD_NODES, target if best else None)
         with suppress(InfeasibleError):
             best = _search(auction, limits, best, ~free, np.rint(on))
         if best is not None and best.objective <= target:
             return replace(best, bound=relaxed.objective)
     limits = SearchLimits(rules.gap, rules.node_limit, target)
-    best = _search(auction, limits, best, np.zeros_like(fractional), on)
+    best = _search(auction, limits, best, np.zeros(on.shape, dtype=bool), on)
     return replace(best, bound=max(best.bound, relaxed.objective))
 
 
 def relative_gap(solution: Solution) -> float:
     return max(solution.objective - solution.bound, 0.0) / max(abs(solution.objective), 1.0)
+
+
+def _neighbourhoods(auction: Auction, on: Floats) -> Iterator[Bools]:
+    """Yield the commitments [hour, unit] to leave free around a relaxed solution, fewest first."""
+    whole = np.rint(on)
+    fractional = np.abs(on - whole) > 1e-6
+    yield _within_hours(fractional, 2)
+    # Rounding a large unit down leaves a gap that only a start moved or a peaker can fill.
+    switches = np.diff(whole, axis=0, prepend=whole[:1]) != 0
+    peakers = np.array([unit.limits.min_up_hours <= 1 for unit in auction.shape.units], dtype=bool)
+    unsettled_hours = fractional.any(axis=1, keepdims=True)
+    yield _within_hours(fractional, 3) | _within_hours(switches, 2) | (peakers & unsettled_hours)
+
+
+def _within_hours(marked: Bools, hours: int) -> Bools:
+    return binary_dilation(marked, np.ones((2 * hours + 1, 1))) if marked.size else marked
 
 
 def _within_gap_of(bound: float, gap: float) -> float:

@@ -1,0 +1,119 @@
+"""Agents share nothing: the same run comes out wherever they are, and from any checkpoint."""
+
+import threading
+from datetime import date
+
+import pandas as pd
+import pytest
+import zmq
+
+import gridbazaar as gb
+from gridbazaar.agents.phases import market_clock
+from gridbazaar.cosim.broker import Broker
+from gridbazaar.cosim.host import Host
+from gridbazaar.cosim.kernel import Kernel
+from gridbazaar.lab.recorder import Recorder
+from gridbazaar.lab.run_folder import read_checkpoint
+from gridbazaar.lab.tables import SCHEMAS
+from gridbazaar.scenarios.loader import load_scenario
+from gridbazaar.scenarios.world import World
+from support import rows, write_strategy
+
+OVERRIDES = {
+    "days": 3,
+    "interval_minutes": 15,
+    "agents.iso.look_ahead_hours": 12,
+    "grid.units.dear": {
+        "bus": "east",
+        "max_mw": 200,
+        "min_mw": 15,
+        "price": 40,
+        "min_up_hours": 10,
+        "ramp_mw_per_h": 90,
+    },
+    "agents.bess.strategy": "mine.py:Dice",
+    "agents.shop": {"kind": "retailer", "load_share": 0.3, "tariff_usd_per_mwh": 70},
+    "agents.f": {
+        "kind": "feeder",
+        "model": "ieee34",
+        "bus": "city",
+        "copies": 5,
+        "load_scale": 0.8,
+    },
+    "agents.dso": {"kind": "dso", "feeder": "f"},
+    "agents.small": {"kind": "battery", "feeder": "f", "bus": 848, "power_mw": 1, "energy_mwh": 3},
+}
+
+
+@pytest.fixture
+def unbroken():
+    write_strategy(
+        """
+        class Dice(gb.BatteryStrategy):
+            def day_ahead(self, day):
+                return [gb.Curve()] * day.hours
+
+            def real_time(self, interval):
+                self.memory["walk"] = self.memory.get("walk", 0) + self.rng.normal()
+                return gb.Curve(interval.feasible_mw(self.memory["walk"] % 8 - 5))
+        """
+    )
+    return gb.run("tiny", overrides=OVERRIDES)
+
+
+def assert_recorded(recorder, results, since):
+    for name in SCHEMAS:
+        table = results.table(name)
+        expected = table[table["time"] >= since].reset_index(drop=True)
+        pd.testing.assert_frame_equal(recorder.table(name).to_pandas(), expected, check_exact=True)
+
+
+def test_fresh_agents_go_on_from_a_checkpoint_exactly(unbroken):
+    checkpoint = read_checkpoint(unbroken.folder, date(2020, 7, 6))
+    world, recorder, broker = World(*load_scenario("tiny", OVERRIDES)), Recorder(), Broker()
+    broker.host_locally([*world.agents, recorder])
+    kernel = Kernel(market_clock(world.calendar, checkpoint.time_s), broker)
+    kernel.restore(checkpoint.participants)
+    while kernel.step():
+        pass
+    broker.close()
+    assert_recorded(recorder, unbroken, "2020-07-07")
+
+
+def test_each_agent_on_its_own_host_over_tcp_gives_the_same_tables(unbroken):
+    world, recorder = World(*load_scenario("tiny", OVERRIDES)), Recorder()
+    broker = Broker("tcp://127.0.0.1:*", patience_s=120)
+
+    def serve(agent):
+        with zmq.Context() as context:
+            Host(context, broker.address, [agent]).serve()
+
+    for agent in world.agents:
+        threading.Thread(target=serve, args=(agent,), daemon=True).start()
+    try:
+        broker.wait_for([agent.name for agent in world.agents])
+        broker.host_locally([recorder])
+        kernel = Kernel(market_clock(world.calendar, world.calendar.start_s), broker)
+        while kernel.step():
+            pass
+    finally:
+        broker.close()
+    assert_recorded(recorder, unbroken, "2020-07-06")
+
+
+def test_forecasts_learn_congestion_from_prices_and_loads_go_only_to_their_buyer():
+    overrides = {
+        "agents.f": {"kind": "forecaster", "strategy": "seasonal_naive"},
+        "agents.shop": OVERRIDES["agents.shop"],
+    }
+    forecasts = rows(gb.run("tiny", days=2, overrides=overrides).messages(), kind="Forecast")
+    peaks = {}
+    for message in forecasts.itertuples():
+        peaks.setdefault((message.body["quantity"], message.recipient), []).append(
+            message.body["values"][17][-1]
+        )
+    assert peaks == {
+        ("day_ahead_price", "*"): [40, 60],  # the merit order knows of no network
+        ("real_time_price", "*"): [40, 60],
+        ("load", "shop"): [48, 48],
+    }
