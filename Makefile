@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 SOURCE := __init__.py agents core cosim forecasting grid lab market scenarios
 
-.PHONY: run test lint types format
+.PHONY: run test lint types format reference
 
 run: .venv/.run
 	$(BIN)/python run_sim.py $(ARGS)
@@ -21,6 +21,9 @@ types: .venv/.dev
 	"$(CURDIR)/$(BIN)/mypy" --strict --config-file gridbazaar/pyproject.toml \
 		--cache-dir "$(CURDIR)/.mypy_cache" $(addprefix gridbazaar/,$(SOURCE)); \
 	status=$$?; rm -r "$$link"; exit $$status
+
+reference: .venv/.dev
+	$(BIN)/python docs/make_reference.py
 
 format: .venv/.dev
 	$(BIN)/ruff format .

@@ -17,28 +17,41 @@ def published(folder: Path, quantity: str) -> pd.DataFrame:
     return pd.read_csv(path, index_col=0)
 
 
-def energy_by_type_mwh(by_unit_mwh: pd.Series) -> pd.Series:
-    return by_unit_mwh.groupby(lambda name: name.split("_")[1]).sum()
+class WithoutCsp(gb.GeneratorStrategy):
+    """Withholds the concentrating solar plant, which produces nothing in the PLEXOS solution."""
+
+    def variable_offer(self, unit, available_mw):
+        return gb.Curve() if "CSP" in unit.name else super().variable_offer(unit, available_mw)
 
 
-def main(folder: Path) -> None:
+def figures(cost_usd: float, mean_lmp: float, by_unit_mwh: pd.Series) -> dict[str, float]:
+    by_type_mwh = by_unit_mwh.groupby(lambda name: name.split("_")[1] + ", MWh").sum()
+    return {"cost, $": cost_usd, "mean LMP, $/MWh": mean_lmp, **by_type_mwh}
+
+
+def simulated(overrides: dict[str, object]) -> dict[str, float]:
     with TemporaryDirectory() as out:
-        settings = {"start": "2020-07-05", "interval_minutes": 60}
-        results = gb.run("rts-wholesale", days=14, out=out, overrides=settings)
+        results = gb.run(
+            "rts-wholesale", days=14, out=out, overrides={"start": "2020-07-05", **overrides}
+        )
         clearings, prices, awards = (
             table.query("market == 'day_ahead'")
             for table in (results.clearings, results.prices, results.awards)
         )
     output_mwh = awards.query("agent != 'system_load'").groupby("resource")["power_mw"].sum()
-    ours = {"cost, $": clearings["cost_usd"].sum(), "mean LMP, $/MWh": prices["price"].mean()}
-    theirs = {
-        "cost, $": published(folder, "cost").to_numpy().sum(),
-        "mean LMP, $/MWh": published(folder, "price").to_numpy().mean(),
-    }
-    for figures, by_unit in ((ours, output_mwh), (theirs, published(folder, "generation").sum())):
-        figures |= {f"{kind}, MWh": mwh for kind, mwh in energy_by_type_mwh(by_unit).items()}
-    table = pd.DataFrame({"gridbazaar": ours, "PLEXOS": theirs}).fillna(0.0)
-    table["difference, %"] = 100 * (table["gridbazaar"] / table["PLEXOS"] - 1)
+    return figures(clearings["cost_usd"].sum(), prices["price"].mean(), output_mwh)
+
+
+def main(folder: Path) -> None:
+    cost, price, output = (published(folder, name) for name in ("cost", "price", "generation"))
+    table = pd.DataFrame(
+        {
+            "PLEXOS": figures(cost.to_numpy().sum(), price.to_numpy().mean(), output.sum()),
+            "as bundled": simulated({}),
+            "without CSP": simulated({"agents.solar.strategy": f"{__file__}:WithoutCsp"}),
+        }
+    ).fillna(0.0)
+    table.loc["cost against PLEXOS, %"] = 100 * (table.loc["cost, $"] / cost.to_numpy().sum() - 1)
     print(table.to_string(float_format="{:,.2f}".format))
 
 

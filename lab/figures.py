@@ -26,8 +26,8 @@ def run_figures(results: Results) -> dict[str, Figure]:
         "Wholesale price, mean over buses": (_mean_prices(results), "$/MWh", False),
         "Generation by owner": (_generation(results), "MW", True),
         "State of charge, at each interval's end": (
-            _state_of_charge(results),
-            "% of the highest reached",
+            _wide(results.storage, "agent", "soc_mwh").iloc[:, :_MOST_SERIES],
+            "MWh",
             False,
         ),
         "Feeder voltage": (pd.concat(voltages, axis=1), "pu", False),
@@ -62,11 +62,6 @@ def _generation(results: Results) -> pd.DataFrame:
     return shown.assign(others=others.sum(axis=1)) if others.shape[1] else shown
 
 
-def _state_of_charge(results: Results) -> pd.DataFrame:
-    wide = _wide(results.storage, "agent", "soc_mwh").iloc[:, :_MOST_SERIES]
-    return (100 * wide / wide.max()).fillna(0.0)
-
-
 def _wide(rows: pd.DataFrame, by: str, value: str, how: str = "mean") -> pd.DataFrame:
     wide: pd.DataFrame = rows.groupby(["time", by])[value].agg(how).unstack()
     return wide
@@ -99,6 +94,6 @@ def _time_figure(frame: pd.DataFrame, unit: str, zone: str, stacked: bool) -> Fi
             "showlegend": True,
             "hovermode": "x unified",
             "height": 340,
-            "margin": {"t": 10, "b": 60, "l": 70, "r": 10},
+            "margin": {"t": 35, "b": 60, "l": 70, "r": 10},
         },
     }

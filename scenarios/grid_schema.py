@@ -109,3 +109,13 @@ class GridSettings(Settings):
         if self.load_shape and not self.is_matpower:
             raise ValueError("`load_shape` is for a MATPOWER case; other grids bring their own")
         return self
+
+
+# For the reference page.
+BLOCKS: dict[str, type[Settings]] = {
+    "`grid`": GridSettings,
+    "`grid.lines.NAME`": LineSettings,
+    "`grid.units.NAME`": UnitSettings,
+    "`grid.renewables.NAME`": RenewableSettings,
+    "`grid.loads.BUS`": DailySeries,
+}

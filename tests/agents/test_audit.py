@@ -42,21 +42,61 @@ def longer(entry):
 
 
 PLANTED = [
-    ("iso", messages.Statement, each("entries", dearer, payee="west_power", market="day_ahead"), "iso's surplus"),
-    ("iso", messages.Statement, each("entries", dearer, payer="system_load", market="real_time", product="energy"), "iso's surplus"),
-    ("iso", messages.Statement, each("entries", lambda e: {"amount_usd": e.amount_usd + 1}), "not energy times price"),
-    ("iso", messages.Statement, each("entries", lambda e: {"payee": "east_power"}, payee="west_power"), "energy billed to east_power"),
-    ("iso", messages.Statement, each("entries", lambda e: {"amount_usd": 1.0}, product="make_whole"), "net of make-whole"),
-    ("iso", messages.ClearingReport, each("binding_lines", lambda line: {"shadow_price": 59.0}), "iso's surplus"),
-    ("iso", messages.Awards, each("awards", lambda a: {"power_mw": a.power_mw + 0.01}, resource="cheap"), "net injection"),
-    ("iso", messages.Readings, each("readings", lambda r: {"delivered_mw": r.delivered_mw + 0.01}), "balancing power"),
+    (
+        "iso",
+        messages.Statement,
+        each("entries", dearer, payee="west_power", market="day_ahead"),
+        "iso's surplus",
+    ),
+    (
+        "iso",
+        messages.Statement,
+        each("entries", dearer, payer="system_load", market="real_time", product="energy"),
+        "iso's surplus",
+    ),
+    (
+        "iso",
+        messages.Statement,
+        each("entries", lambda e: {"amount_usd": e.amount_usd + 1}),
+        "not energy times price",
+    ),
+    (
+        "iso",
+        messages.Statement,
+        each("entries", lambda e: {"payee": "east_power"}, payee="west_power"),
+        "energy billed to east_power",
+    ),
+    (
+        "iso",
+        messages.Statement,
+        each("entries", lambda e: {"amount_usd": 1.0}, product="make_whole"),
+        "net of make-whole",
+    ),
+    (
+        "iso",
+        messages.ClearingReport,
+        each("binding_lines", lambda line: {"shadow_price": 59.0}),
+        "iso's surplus",
+    ),
+    (
+        "iso",
+        messages.Awards,
+        each("awards", lambda a: {"power_mw": a.power_mw + 0.01}, resource="cheap"),
+        "net injection",
+    ),
+    (
+        "iso",
+        messages.Readings,
+        each("readings", lambda r: {"delivered_mw": r.delivered_mw + 0.01}),
+        "balancing power",
+    ),
     ("dso", messages.Statement, each("entries", longer, product="losses"), "dso's surplus"),
     ("f", messages.FeederReport, status(loss_mw=0.001), "supply of f"),
     ("bess", messages.StorageReport, status(soc_mwh=0.01), "bess's charge"),
     ("bess", messages.StorageReport, status(soc_mwh=-99), "bess's charge"),
     ("bess", messages.StorageReport, status(charge_mw=11, discharge_mw=11), "bess's power"),
     ("bess", messages.StorageReport, status(charge_mw=0.01), "bess's (net )?power"),
-]  # fmt: skip
+]
 
 
 def test_the_world_is_clean_when_nothing_is_planted():

@@ -16,7 +16,8 @@ PROMISED_COLUMNS = {
     "meters": "time agent location scheduled_mw delivered_mw",
     "ledger": "time market product payer payee energy_mwh price amount_usd",
     "storage": "time agent soc_mwh charge_mw discharge_mw wear_usd",
-    "feeders": "time feeder converged source_mw loss_mw v_min_pu v_max_pu violations linear_error_pu",
+    "feeders": "time feeder converged source_mw loss_mw v_min_pu v_max_pu violations "
+    "linear_error_pu",
     "events": "time agent kind detail",
 }
 
@@ -134,7 +135,7 @@ def test_runs_in_the_same_second_get_their_own_folders():
 def test_results_refuse_what_they_cannot_read_whole():
     folder = gb.run("tiny").folder
     (folder / "ledger" / "2020-07-06.parquet").unlink()
-    with pytest.raises(gb.InputError, match="2020-07-06.parquet"):
+    with pytest.raises(gb.InputError, match=r"2020-07-06\.parquet"):
         gb.Results(folder).profits()
     (folder / "manifest.json").write_text('{"format_version": 2, "finished_days": []}')
     with pytest.raises(gb.InputError, match="newer"):

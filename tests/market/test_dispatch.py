@@ -124,7 +124,7 @@ def test_a_live_market_gives_what_a_fresh_one_does_as_bids_change_shape():
 
 
 def angle_formulation_cost(network, sellers, load_mw):
-    """The same dispatch with bus angles and every limit, as a second method. Shedding costs 5000."""
+    """The same dispatch by bus angles, with every limit. Shedding costs 5000."""
     incidence = network.incidence(network.lines).toarray()
     to_flow = incidence / np.array([[line.reactance_pu] for line in network.lines])
     buses = len(network.buses)

@@ -1,0 +1,48 @@
+"""Rewrite the tables of keys in scenario.md from the schema. Run it with `make reference`."""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from gridbazaar.scenarios import grid_schema
+from gridbazaar.scenarios.agent_schema import KINDS
+from gridbazaar.scenarios.schema import Scenario
+
+PAGE = Path(__file__).with_name("scenario.md")
+MARK = "<!-- Below this line, `make reference` writes the page from the schema. -->\n"
+EXPLAINED_ABOVE = ("kind", "placement", "parameters")
+
+
+def blocks() -> Iterator[tuple[str, type[BaseModel]]]:
+    yield "Top level", Scenario
+    yield from grid_schema.BLOCKS.items()
+    for kind, settings in KINDS.items():
+        yield f"`kind: {kind}`", settings
+
+
+def table(block: type[BaseModel]) -> Iterator[str]:
+    yield "| Key | Default | Meaning |\n| --- | --- | --- |"
+    for key, field in block.model_fields.items():
+        if key in EXPLAINED_ABOVE or not field.description:
+            continue
+        default = "required" if field.is_required() else ""
+        if isinstance(field.default, str | int | float) and field.default != "":
+            text = f"{field.default:g}" if isinstance(field.default, float) else str(field.default)
+            default = f"`{text.lower() if isinstance(field.default, bool) else text}`"
+        yield f"| `{key}` | {default} | {' '.join(field.description.split())} |"
+
+
+def page() -> str:
+    lines = [PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK]
+    for heading, block in blocks():
+        lines.append(f"## {heading}\n")
+        if block.__doc__:
+            lines.append(inspect.cleandoc(block.__doc__) + "\n")
+        lines += [*table(block), ""]
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
