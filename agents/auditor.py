@@ -4,17 +4,28 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from ..core.time import HOUR_S
 from ..cosim.participant import handles
 from ..grid.battery import Battery
 from ..market import audit
+from ..market.bids import UnitOffer, bid_fault
 from ..market.ledger import DAY_AHEAD, REAL_TIME, Entry
 from ..market.records import Award, BindingLine, FeederStatus, Reading, StorageStatus
 from .base import Agent, Setup
-from .messages import Awards, ClearingReport, FeederReport, Readings, Statement, StorageReport
+from .messages import (
+    Awards,
+    Bids,
+    ClearingReport,
+    FeederReport,
+    Opening,
+    Readings,
+    Statement,
+    StorageReport,
+)
 from .phases import Phase
+from .unit_watch import UnitRecords, UnitWatch
 
 AUDITOR = "auditor"
 
@@ -28,6 +39,7 @@ class AuditScope:
 
 class AuditorState(Struct):
     soc_mwh: dict[str, float] = {}
+    units: UnitRecords = field(default_factory=UnitRecords)
 
 
 class Auditor(Agent):
@@ -42,6 +54,21 @@ class Auditor(Agent):
         self.state.soc_mwh = {name: soc_mwh for name, (_, soc_mwh) in scope.batteries.items()}
         self._day_ahead: dict[tuple[str, int], list[Entry]] = {}
         self._forget()
+
+    @handles(Phase.OPEN)
+    def begin_day(self) -> None:
+        self._units = UnitWatch(self.state.units, self.now_s == self.calendar.start_s, True)
+
+    @handles(Opening)
+    def note_opening(self, sender: str, opening: Opening) -> None:
+        self._price_range = opening.price_floor, opening.price_cap
+
+    @handles(Bids)
+    def note_offers(self, sender: str, message: Bids) -> None:
+        if message.market == DAY_AHEAD:
+            for bid in message.bids:
+                if isinstance(bid, UnitOffer) and not bid_fault(bid, 1, *self._price_range):
+                    self.state.units.offers[bid.resource] = bid
 
     @handles(Statement)
     def note_statement(self, sender: str, statement: Statement) -> None:
@@ -76,8 +103,9 @@ class Auditor(Agent):
     def audit_day_ahead(self) -> None:
         for time_s in range(self.day.start_s, self.day.end_s, HOUR_S):
             self._audit_money(time_s, 1.0)
+        self._units.follow_day_ahead(a for _, hour in sorted(self._awards.items()) for a in hour)
         self._day_ahead = self._entries
-        self._forget()
+        self._next_period()
 
     @handles(Phase.AUDIT)
     def audit_interval(self) -> None:
@@ -86,6 +114,7 @@ class Auditor(Agent):
         if self._scope.iso:
             audit.check_balancing(self._awards[self.now_s], wholesale)
             self._audit_billing(self._scope.iso, wholesale)
+        self._units.follow_interval(self._awards[self.now_s], wholesale, period_h)
         for feeder, buyer in self._scope.buyers.items():
             status, readings = self._feeders[feeder], self._readings[feeder]
             bought_mw = -sum(r.delivered_mw for r in wholesale if r.agent == buyer)
@@ -93,14 +122,15 @@ class Auditor(Agent):
             if buyer:
                 self._audit_billing(buyer, readings)
         self._audit_storage(period_h)
-        self._forget()
+        self._next_period()
 
     @handles(Phase.CLOSE_AUDIT)
     def audit_make_whole(self) -> None:
         entries = [entry for entries in self._entries.values() for entry in entries]
         for operator in filter(None, [self._scope.iso, *self._dsos]):
             audit.check_make_whole_funded(operator, entries)
-        self._forget()
+        self._next_period()
+        self._units.check_make_whole()
 
     def _audit_money(self, time_s: int, period_h: float) -> None:
         if iso := self._scope.iso:
@@ -126,6 +156,12 @@ class Auditor(Agent):
                 battery, self.state.soc_mwh[name], status, metered_mw[name], period_h
             )
             self.state.soc_mwh[name] = status.soc_mwh
+
+    def _next_period(self) -> None:
+        for (operator, _), entries in self._entries.items():
+            if operator == self._scope.iso:
+                self._units.follow_money(entries)
+        self._forget()
 
     def _forget(self) -> None:
         self._entries: dict[tuple[str, int], list[Entry]] = defaultdict(list)  # by operator, time

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from ..cosim.participant import handles
 from ..grid.battery import Battery
-from ..market.bids import Bid, Curve, CurveBid, StorageOffer
+from ..market.bids import Bid, Curve, CurveBid, StorageOffer, yielding_to_load
 from ..market.ledger import (
     DAY_AHEAD,
     DISTRIBUTION_DAY_AHEAD,
@@ -157,7 +157,8 @@ class BatteryOwner(Trader):
     def _bid_curves(self, market: str, curves: list[Curve], periods: int) -> None:
         rating_mw = self._battery.power_mw
         if valid := self.vetted(self.name, curves, periods, -rating_mw, rating_mw):
-            self._bid(market, CurveBid(self.name, self._connection.location, valid))
+            bid = tuple(yielding_to_load(curve, self.opening.price_cap) for curve in valid)
+            self._bid(market, CurveBid(self.name, self._connection.location, bid))
 
     def _bid(self, market: str, bid: Bid) -> None:
         self.send(self._connection.operator, Bids(market, (bid,)))

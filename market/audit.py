@@ -21,7 +21,7 @@ class AuditError(RunError):
 
 def check_awards_balance(awards: Sequence[Award]) -> None:
     powers_mw = [award.power_mw for award in awards]
-    _require_equal("the awards' net injection", sum(powers_mw), 0.0, "MW")
+    require_equal("the awards' net injection", sum(powers_mw), 0.0, "MW")
 
 
 def check_balancing(dispatch: Sequence[Award], readings: Sequence[Reading]) -> None:
@@ -29,7 +29,7 @@ def check_balancing(dispatch: Sequence[Award], readings: Sequence[Reading]) -> N
     parties = [reading for reading in readings if reading.agent != BALANCING]
     supplied_mw = sum(reading.delivered_mw for reading in readings if reading.agent == BALANCING)
     shortfall_mw = -sum(deviations_mw(dispatch, parties).values())
-    _require_equal("balancing power", supplied_mw, shortfall_mw, "MW")
+    require_equal("balancing power", supplied_mw, shortfall_mw, "MW")
 
 
 def check_billed_once(
@@ -53,9 +53,7 @@ def check_billed_once(
     for reading in readings:
         metered_mwh[reading.agent] += reading.delivered_mw * period_h
     for party in sorted((billed_mwh.keys() | metered_mwh.keys()) - {operator}):
-        _require_equal(
-            f"the energy billed to {party}", billed_mwh[party], metered_mwh[party], "MWh"
-        )
+        require_equal(f"the energy billed to {party}", billed_mwh[party], metered_mwh[party], "MWh")
 
 
 def check_congestion_rent(
@@ -100,8 +98,8 @@ def check_feeder_balance(
     """The substation supplies the meters and the losses, and its buyer is billed for just that."""
     needed_mw = status.loss_mw - sum(reading.delivered_mw for reading in readings)
     scale_mw = sum(abs(reading.delivered_mw) for reading in readings)
-    _require_equal(f"the supply of {status.feeder}", status.source_mw, needed_mw, "MW", scale_mw)
-    _require_equal(f"the power bought for {status.feeder}", bought_mw, status.source_mw, "MW")
+    require_equal(f"the supply of {status.feeder}", status.source_mw, needed_mw, "MW", scale_mw)
+    require_equal(f"the power bought for {status.feeder}", bought_mw, status.source_mw, "MW")
 
 
 def check_storage(
@@ -109,15 +107,15 @@ def check_storage(
 ) -> None:
     """The battery stays within its limits, and its charge follows its meter."""
     name, charge_mw, discharge_mw = status.agent, status.charge_mw, status.discharge_mw
-    _require_within(
+    require_within(
         f"{name}'s charge", status.soc_mwh, battery.min_soc_mwh, battery.max_soc_mwh, "MWh"
     )
     for power_mw in (charge_mw, discharge_mw, charge_mw + discharge_mw):
-        _require_within(f"{name}'s power", power_mw, 0.0, battery.power_mw, "MW")
-    _require_equal(f"{name}'s net power", discharge_mw - charge_mw, metered_mw, "MW")
-    _require_equal(f"{name}'s opposed power", min(charge_mw, discharge_mw), 0.0, "MW")
+        require_within(f"{name}'s power", power_mw, 0.0, battery.power_mw, "MW")
+    require_equal(f"{name}'s net power", discharge_mw - charge_mw, metered_mw, "MW")
+    require_equal(f"{name}'s opposed power", min(charge_mw, discharge_mw), 0.0, "MW")
     stored_mwh = (charge_mw * battery.efficiency - discharge_mw / battery.efficiency) * period_h
-    _require_equal(
+    require_equal(
         f"{name}'s charge", status.soc_mwh, before_mwh + stored_mwh, "MWh", battery.power_mw
     )
 
@@ -126,14 +124,14 @@ def _require_surplus(
     what: str, operator: str, entries: Sequence[Entry], expected_usd: float
 ) -> None:
     turnover_usd = sum(e.amount_usd for e in entries if operator in (e.payer, e.payee))
-    _require_equal(what, net_receipts_usd(entries, operator), expected_usd, "$", turnover_usd)
+    require_equal(what, net_receipts_usd(entries, operator), expected_usd, "$", turnover_usd)
 
 
-def _require_within(what: str, found: float, least: float, most: float, unit: str) -> None:
-    _require_equal(what, found, min(max(found, least), most), unit, most)
+def require_within(what: str, found: float, least: float, most: float, unit: str) -> None:
+    require_equal(what, found, min(max(found, least), most), unit, most)
 
 
-def _require_equal(what: str, found: float, expected: float, unit: str, scale: float = 0.0) -> None:
+def require_equal(what: str, found: float, expected: float, unit: str, scale: float = 0.0) -> None:
     floor = _MONEY_TOLERANCE_USD if unit == "$" else _ENERGY_TOLERANCE
     if not abs(found - expected) <= floor + _RELATIVE_TOLERANCE * scale:
         raise AuditError(

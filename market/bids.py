@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from ..grid.battery import Battery
 from ..grid.units import Step, UnitCosts, UnitLimits, unit_fault
@@ -62,6 +62,14 @@ class StorageOffer(Struct, frozen=True, tag="storage"):
 
 
 Bid = CurveBid | UnitOffer | StorageOffer
+
+
+def yielding_to_load(curve: Curve, cap: float) -> Curve:
+    """Return the curve with its withdrawal given up just below `cap`, before any load is shed."""
+    if curve.most_mw >= 0:
+        return curve
+    price = max([0.999 * cap, *(step.price for step in (*curve.supply, *curve.demand))])
+    return structs.replace(curve, supply=(*curve.supply, Step(-curve.most_mw, price)))
 
 
 def curve_fault(curve: Curve, floor: float = -math.inf, cap: float = math.inf) -> str | None:

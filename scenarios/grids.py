@@ -81,6 +81,8 @@ def _written_out(grid: GridSettings, calendar: Calendar) -> PowerSystem:
         for name, s in grid.lines.items()
     ]
     network = Network(grid.buses or (), lines)
+    if apart := [bus for bus, number in network.index.items() if network.island[number]]:
+        raise InputError(f"no line leads from {network.buses[0]} to {', '.join(apart)}.")
     for bus in grid.loads:
         network.require_bus(bus, "loads")
     to_bus = np.eye(len(network.buses))[[network.index[bus] for bus in grid.loads]]

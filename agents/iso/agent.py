@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from ...core.arrays import Floats
+from ...core.errors import RunError
 from ...core.time import HOUR_S
 from ...cosim.participant import handles
 from ...cosim.wire import EVERYONE
@@ -114,6 +115,8 @@ class Iso(Agent):
                 fault = "the real-time market takes curves only"
             else:
                 fault = self._desk.take(sender, bid)
+            if fault and sender in self._load_parties and message.market == REAL_TIME:
+                raise RunError(f"{sender}'s load at {bid.bus} cannot be dispatched: {fault}.")
             if fault:
                 self.record_event("bid_rejected", f"{sender}, {bid.resource}: {fault}")
 
@@ -215,11 +218,8 @@ class Iso(Agent):
     ) -> float:
         """Move `states` on by one period. Book and return its cost, as the units offered it."""
         time_s, period_h = cleared.times_s[period], cleared.times_s.step / HOUR_S
-        outputs_mw, lmps = cleared.clearing.unit_output_mw[period].tolist(), cleared.lmps(period)
         total_usd = 0.0
-        for unit, award, output_mw in zip(
-            cleared.owned.offers.units, awards, outputs_mw, strict=False
-        ):
+        for unit, award in zip(cleared.owned.offers.units, awards, strict=False):
             state, on = states.get(unit.resource) or UnitState(False, None), bool(award.committed)
             if not (on or state.on):
                 continue
@@ -227,7 +227,7 @@ class Iso(Agent):
                 award.power_mw - unit.limits.min_mw
             )
             cost_usd = running_usd_per_h * period_h + state.switch_usd(time_s, on, unit.costs)
-            states[unit.resource] = state.after(time_s, on, output_mw, lmps[unit.bus])
+            states[unit.resource] = state.after(time_s, on, award.power_mw)
             account = self._books.units[award.agent, unit.resource]
             if cleared.market == DAY_AHEAD:
                 account.day_ahead_cost_usd += cost_usd

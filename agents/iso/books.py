@@ -70,13 +70,17 @@ class DayBooks:
                 self._load_mwh[market][party] -= energy_mwh
 
 
+def balancing_resource(bus: str) -> str:
+    return f"{BALANCING}@{bus}"
+
+
 def balancing_readings(dispatch: Iterable[Award], readings: Iterable[Reading]) -> list[Reading]:
-    """Return what the balancing account supplies: at each bus, what its meters fell short by."""
+    """Return what the balancing account supplies: its awards, and what meters fell short by."""
     shortfall_mw: dict[str, float] = defaultdict(float)
     for (_, _, bus), deviation_mw in deviations_mw(dispatch, readings).items():
         shortfall_mw[bus] -= deviation_mw
     return [
-        Reading(BALANCING, f"{BALANCING}@{bus}", bus, power_mw)
+        Reading(BALANCING, balancing_resource(bus), bus, power_mw)
         for bus, power_mw in shortfall_mw.items()
         if abs(power_mw) > _DUST_MW
     ]

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...grid.network import Line, Link, Network
-from ...market.ledger import ENERGY
+from ...market.ledger import BALANCING, ENERGY
 from ...market.records import Award, BindingLine, ClearingTotals
 from ...market.wholesale.auction import Clearing
 from ..messages import ClearingReport, Event, Prices
 from .bid_desk import OwnedOffers
+from .books import balancing_resource
 
 _NOTICEABLE_MW = 1e-4
 
@@ -28,7 +29,7 @@ class Publication:
     def awards(self, period: int) -> list[Award]:
         time_s, bids = self.times_s[period], self.owned.offers.bids
         on = self.clearing.on[period].tolist()
-        return [
+        awards = [
             Award(time_s, self.market, ENERGY, owner, bid.resource, bid.bus, power_mw, committed)
             for owner, bid, power_mw, committed in zip(
                 self.owned.owners,
@@ -38,6 +39,17 @@ class Publication:
                 strict=True,
             )
         ]
+        for number in np.flatnonzero(self.clearing.spill_mw[period]):
+            bus, spill_mw = (
+                self.network.buses[number],
+                float(self.clearing.spill_mw[period, number]),
+            )
+            awards.append(
+                Award(
+                    time_s, self.market, ENERGY, BALANCING, balancing_resource(bus), bus, -spill_mw
+                )
+            )
+        return awards
 
     def lmps(self, period: int) -> dict[str, float]:
         return dict(zip(self.network.buses, self.clearing.lmp[period].tolist(), strict=True))
@@ -93,7 +105,7 @@ class Publication:
             (
                 "surplus",
                 clearing.surplus_mw[:periods].max(),
-                "of self-scheduled or minimum output is cut",
+                "of output is cut or spilled",
             ),
             *(
                 (

@@ -39,10 +39,13 @@ class Markup(AtCost):
     markup: Annotated[float, Field(gt=-1)] = 0.1
 
     def thermal_offer(self, day: UnitDay) -> UnitCosts:
-        costs, factor = day.unit.costs, 1 + self.markup
+        def raised(cost: float) -> float:
+            return cost * (1 + self.markup) if cost > 0 else cost / (1 + self.markup)
+
+        costs, floor, cap = day.unit.costs, day.price_floor, day.price_cap
         return UnitCosts(
-            factor * costs.min_output_usd_per_h,
-            tuple(Step(s.power_mw, min(factor * s.price, day.price_cap)) for s in costs.steps),
-            tuple(StartCost(s.after_hours_off, factor * s.cost_usd) for s in costs.starts),
-            factor * costs.stop_usd,
+            raised(costs.min_output_usd_per_h),
+            tuple(Step(s.power_mw, min(max(raised(s.price), floor), cap)) for s in costs.steps),
+            tuple(StartCost(s.after_hours_off, raised(s.cost_usd)) for s in costs.starts),
+            raised(costs.stop_usd),
         )

@@ -26,6 +26,7 @@ class GurobiBackend:
             raise _refusal(error) from error
         self._model.Params.Threads = 1
         self._model.Params.DualReductions = 0  # tell infeasible from unbounded
+        self._model.Params.FeasibilityTol = 1e-8  # HiGHS has 1e-7, and Gurobi's own is looser
         self._model.ObjCon = model.offset
         self._columns = self._model.addMVar(
             len(model.cost), lb=model.lower, ub=model.upper, obj=model.cost

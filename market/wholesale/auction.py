@@ -1,7 +1,7 @@
 """Put a set of offers into a compiled dispatch, and read the awards and prices out of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from .rules import MarketRules
 from .ties import Stack, share_ties
 from .transmission import BindingLimit, LineLimits
 
+_NUDGE_MW = 1e-6  # ten times the solvers' tolerance
+
 # Given a period and all units' output above minimum [period, unit]: how low and high each may go.
 UnitWindow = Callable[[int, Floats], tuple[Floats, Floats]]
 
@@ -24,13 +26,13 @@ class Clearing:
 
     power_mw: Floats  # [period, bid]: the awards
     on: Bools  # [period, unit]
-    unit_output_mw: Floats  # [period, unit], before any surplus is cut
+    spill_mw: Floats  # [period, bus]: output that units can neither sell nor stop making
     lmp: Floats  # [period, bus]
     energy_price: Floats  # [period, bus]: the LMP of the bus's reference; the rest is congestion
     flows_mw: Floats  # [period, branch]: lines, then links
     binding: list[BindingLimit]
     shortage_mw: Floats  # [period]: self-scheduled demand that is shed
-    surplus_mw: Floats  # [period]: self-scheduled or minimum output that is cut
+    surplus_mw: Floats  # [period]: self-scheduled output that is cut, and spill
     curve_cost_usd_per_h: Floats  # [period]: cleared supply steps and storage, at their prices
 
 
@@ -84,6 +86,25 @@ class Auction:
         )
         self._load_curves(offers)
 
+    def solve_priced(self, solution: Solution) -> Solution:
+        """Return `solution` with the prices nearest to zero, of all that would clear it.
+
+        Where demand ends just at a step's end, any price up to the next step's would do, and the
+        solvers differ. A sliver of free power, either way, settles it.
+        """
+        nudge = self.columns("nudge")
+        self.program.set_bounds(nudge, -_NUDGE_MW, _NUDGE_MW)
+        duals = self.program.solve_relaxed().duals
+        self.program.set_bounds(nudge, 0.0, 0.0)
+        return replace(solution, duals=duals)
+
+    def penalty_usd_per_h(self, solution: Solution) -> float:
+        """Return the part of the objective that prices shortage, surplus and overloads."""
+        overloads = np.arange(len(self.program.model.cost), len(solution.values))
+        undone = self.columns("curve_step")[:, self._first_step]
+        slacks = np.r_[undone.ravel(), self.columns("spill").ravel(), overloads]
+        return float(self.program.cost[slacks] @ solution.values[slacks])
+
     def read(self, solution: Solution, window: UnitWindow) -> Clearing:
         """Return the clearing in a relaxed solution whose commitments are all fixed."""
         values, network = solution.values, self.shape.network
@@ -92,7 +113,7 @@ class Auction:
         unit_steps_mw, curve_steps_mw = np.hsplit(filled_mw, [len(self._step_unit)])
         on = values[self.columns("on")] > 0.5
         output_mw = on * (self.min_mw + _totals(unit_steps_mw, self._step_unit, len(self.min_mw)))
-        spill_mw = self._spill_by_unit(values[self.columns("spill")], output_mw)
+        spill_mw = _totals(values[self.columns("spill")], np.unique(self.unit_bus), lmp.shape[1])
         curves_mw = self._base_mw + _totals(curve_steps_mw, self._step_curve, len(self._curve_bus))
         discharge_mw = values[self.columns("discharge")]
         undone_mw = curve_steps_mw[:, self._first_step]
@@ -102,11 +123,11 @@ class Auction:
         cost = self.program.cost
         return Clearing(
             power_mw=np.hstack(
-                [output_mw - spill_mw, curves_mw, discharge_mw - values[self.columns("charge")]]
+                [output_mw, curves_mw, discharge_mw - values[self.columns("charge")]]
             )
             + 0.0,
             on=on,
-            unit_output_mw=output_mw,
+            spill_mw=spill_mw,
             lmp=lmp,
             energy_price=lmp[:, network.reference],
             flows_mw=np.hstack([line_flows_mw, values[self.columns("link")]]),
@@ -169,15 +190,6 @@ class Auction:
             above_min_mw[t] = np.bincount(self._step_unit, shared_mw[unit_steps], len(self.min_mw))
             filled_mw[t] = shared_mw
         return filled_mw, network.flows_mw(injection_mw)
-
-    def _spill_by_unit(self, spill_mw: Floats, output_mw: Floats) -> Floats:
-        """Share each bus's surplus among its units, in proportion to their output."""
-        if not spill_mw.any():
-            return np.zeros_like(output_mw)
-        place = np.unique(self.unit_bus, return_inverse=True)[1]
-        at_bus_mw = _totals(output_mw, place, spill_mw.shape[1])
-        share = np.divide(spill_mw, at_bus_mw, out=np.zeros_like(spill_mw), where=at_bus_mw > 0)
-        return output_mw * share[:, place]
 
 
 def _repeat_numbers(counts: list[int]) -> Ints:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from ...core.arrays import Bools, Floats
-from ...core.solver.backend import InfeasibleError, SearchLimits, Solution
+from ...core.solver.backend import SearchLimits, Solution, SolveError
 from .auction import Auction
 
 _NEIGHBOURHOOD_NODES = 200
@@ -22,29 +22,39 @@ _NEIGHBOURHOOD_NODES = 200
 _LINE_MARGIN = 0.1
 
 
-def search_commitment(auction: Auction) -> Solution:
-    """Return the best commitment found, with the best lower bound proved."""
-    rules = auction.rules
-    relaxed = auction.lines.enforce(auction.program.solve_relaxed)
-    auction.lines.add_broken(relaxed, _LINE_MARGIN)
-    on = relaxed.values[auction.columns("on")]
-    target = _within_gap_of(relaxed.objective, rules.gap)
+def search_commitment(auction: Auction) -> tuple[Solution, float]:
+    """Return the best commitment found, with the best lower bound proved, and the gap.
 
+    The gap is a share of the cost without the penalties that even the relaxation pays. Otherwise
+    one hour of shortage would excuse a poor commitment in all the others.
+    """
+    relaxed = auction.lines.enforce(auction.program.solve_relaxed)
+    penalty_usd = auction.penalty_usd_per_h(relaxed)
+    auction.lines.add_broken(relaxed, _LINE_MARGIN)
+    auction.program.set_offset(-penalty_usd)
+    best = _search_from(
+        auction, relaxed.values[auction.columns("on")], relaxed.objective - penalty_usd
+    )
+    auction.program.set_offset(0.0)
+    bound = min(best.bound, best.objective)
+    gap = (best.objective - bound) / max(abs(best.objective), 1.0)
+    return replace(best, objective=best.objective + penalty_usd, bound=bound + penalty_usd), gap
+
+
+def _search_from(auction: Auction, on: Floats, bound: float) -> Solution:
+    rules = auction.rules
+    target = bound / (1 - rules.gap) if bound > 0 else bound / (1 + rules.gap)
     best = None
     for free in _neighbourhoods(auction, on):
         # The first search is cheap, so it goes on past the target for a better answer.
         limits = SearchLimits(rules.gap / 4, _NEIGHBOURHOOD_NODES, target if best else None)
-        with suppress(InfeasibleError):
+        with suppress(SolveError):  # the neighbourhood may hold no solution
             best = _search(auction, limits, best, ~free, np.rint(on))
         if best is not None and best.objective <= target:
-            return replace(best, bound=relaxed.objective)
+            return replace(best, bound=bound)
     limits = SearchLimits(rules.gap, rules.node_limit, target)
     best = _search(auction, limits, best, np.zeros(on.shape, dtype=bool), on)
-    return replace(best, bound=max(best.bound, relaxed.objective))
-
-
-def relative_gap(solution: Solution) -> float:
-    return max(solution.objective - solution.bound, 0.0) / max(abs(solution.objective), 1.0)
+    return replace(best, bound=max(best.bound, bound))
 
 
 def _neighbourhoods(auction: Auction, on: Floats) -> Iterator[Bools]:
@@ -61,10 +71,6 @@ def _neighbourhoods(auction: Auction, on: Floats) -> Iterator[Bools]:
 
 def _within_hours(marked: Bools, hours: int) -> Bools:
     return binary_dilation(marked, np.ones((2 * hours + 1, 1))) if marked.size else marked
-
-
-def _within_gap_of(bound: float, gap: float) -> float:
-    return bound / (1 - gap) if bound > 0 else bound / (1 + gap)
 
 
 def _search(

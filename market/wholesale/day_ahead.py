@@ -11,7 +11,7 @@ from ...grid.network import Network
 from ...grid.units import UnitStatus
 from .auction import Auction, Clearing
 from .commitment_model import compiled_commitment, warm_start_window, whole_hours
-from .commitment_search import relative_gap, search_commitment
+from .commitment_search import search_commitment
 from .offers import Offers, shape_of
 from .rules import MarketRules
 
@@ -49,14 +49,14 @@ def clear_day_ahead(
     program.set_row_bounds(requirement, headroom_mw, np.inf)
     program.set_costs(auction.columns("missing_headroom"), rules.headroom_price)
 
-    committed = search_commitment(auction)
+    committed, gap = search_commitment(auction)
     program.set_row_bounds(requirement, 0.0, np.inf)
     priced = _price(auction, committed)
     return DayAheadClearing(
         auction.read(priced, _RampWindow(auction, priced, initial)),
         committed.objective,
-        min(committed.bound, committed.objective),
-        relative_gap(committed),
+        committed.bound,
+        gap,
         committed.values[auction.columns("missing_headroom")[:, 0]],
     )
 
@@ -121,7 +121,7 @@ def _price(auction: Auction, committed: Solution) -> Solution:
         )
         fixed = auction.columns("discharging")[np.minimum(charge_mw, discharge_mw) > 1e-6]
         if not len(fixed):
-            return priced
+            return auction.solve_priced(priced)
 
 
 class _RampWindow:

@@ -45,6 +45,7 @@ def dispatch_model(shape: MarketShape) -> Model:
         m.links,
         bounds=lambda _, t, n: (shape.network.links[n].min_mw, shape.network.links[n].max_mw),
     )
+    m.nudge = pyo.Var(m.periods, m.buses, bounds=(0, 0))  # see Auction.solve_priced
     m.injection = pyo.Var(m.periods, m.buses)
 
     _define_unit_output(m, shape)
@@ -80,7 +81,7 @@ def _define_unit_output(m: Model, shape: MarketShape) -> None:
 
 
 def _define_spill_limit(m: Model, shape: MarketShape) -> None:
-    """spill[t,b] ≤ Σ_{g at b} output[t,g]: only output that exists can be cut as surplus."""
+    """spill[t,b] ≤ Σ_{g at b} output[t,g]: only output that exists can be spilled."""
 
     def rule(m: Model, t: int, b: int) -> Expression:
         here = [g for g, unit in enumerate(shape.units) if unit.bus == b]
@@ -105,7 +106,9 @@ def _define_bus_balance(m: Model, shape: MarketShape) -> None:
             terms[t, shape.network.index[link.from_bus]].append(-m.link[t, n])
             terms[t, shape.network.index[link.to_bus]].append(m.link[t, n])
     m.bus_balance = pyo.Constraint(
-        m.periods, m.buses, rule=lambda m, t, b: sum(terms[t, b]) - m.injection[t, b] == 0
+        m.periods,
+        m.buses,
+        rule=lambda m, t, b: sum(terms[t, b]) + m.nudge[t, b] - m.injection[t, b] == 0,
     )
 
 

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Bools
 from ...core.solver.backend import SearchLimits, Solution
 from ...core.solver.compiled import CompiledModel
 from ...grid.network import Network
+from ..bids import UnitOffer
 from .auction import Auction, Clearing
 from .dispatch_model import define_step_limits, dispatch_model
 from .offers import MarketShape, Offers, shape_of
@@ -42,22 +42,23 @@ class RealTimeMarket:
         """
         auction = self._auction_for(offers)
         auction.load(offers)
-        program, on = auction.program, auction.columns("on")[0]
-        may_run, may_rest, lower_mw, upper_mw, start_usd_per_h = np.reshape(rooms, (-1, 5)).T
-        floor_mw = np.maximum(lower_mw - auction.min_mw, 0.0) * (1 - may_rest)
-        ceiling_mw = np.maximum(upper_mw - auction.min_mw, 0.0)
-        program.set_bounds(auction.columns("above_min")[0], floor_mw, ceiling_mw)
-        program.set_bounds(on, 1 - may_rest, 1 - may_rest)
-        solution = auction.lines.enforce(program.solve_relaxed)
+        solution = _solve_resting(auction, rooms)
+        prices = _unit_prices(auction, solution)
+        if released := _release(
+            rooms, [p > r.release_price for p, r in zip(prices, rooms, strict=True)]
+        ):
+            rooms, solution = released, _solve_resting(auction, released)
+        solution = _start_units(auction, solution, offers, rooms)
+        scarce = [
+            price > self._rules.shortage_price / 2 for price in _unit_prices(auction, solution)
+        ]
+        if released := _release(rooms, scarce):
+            solution = _start_units(auction, _solve_resting(auction, released), offers, released)
 
-        if _would_profit(auction, solution, offers, rooms).any():
-            program.set_costs(on, program.cost[on] + start_usd_per_h)
-            program.set_bounds(on, 1 - may_rest, may_run)
-            chosen = auction.lines.enforce(lambda: program.solve_integer(_START_SEARCH)).values[on]
-            program.set_bounds(on, chosen, chosen)
-            solution = auction.lines.enforce(program.solve_relaxed)
-        running = solution.values[on] > 0.5
-        return auction.read(solution, lambda *_: (floor_mw, ceiling_mw * running))
+        program, above_min = auction.program, auction.columns("above_min")[0]
+        running = solution.values[auction.columns("on")[0]] > 0.5
+        window = program.lower[above_min], program.upper[above_min] * running
+        return auction.read(auction.solve_priced(solution), lambda *_: window)
 
     def _auction_for(self, offers: Offers) -> Auction:
         shape = shape_of(offers, self._network, periods=1)
@@ -71,17 +72,54 @@ class RealTimeMarket:
         return self._auction
 
 
-def _would_profit(
-    auction: Auction, solution: Solution, offers: Offers, rooms: Sequence[UnitRoom]
-) -> Bools:
-    """Mark the resting units that have a choice and would cover their costs at these prices."""
-    prices = solution.duals[auction.rows("bus_balance")[0, auction.unit_bus]].tolist()
-    marks = np.zeros(len(rooms), dtype=bool)
-    for g, (offer, room, price) in enumerate(zip(offers.units, rooms, prices, strict=True)):
-        if room.may_run and room.may_rest:
-            wanted_mw = sum(step.power_mw for step in offer.costs.steps if step.price < price)
-            above_min_mw = min(wanted_mw, room.upper_mw - room.lower_mw)
-            cost_usd_per_h = offer.costs.running_usd_per_h(above_min_mw) + room.start_usd_per_h
-            profit_usd_per_h = price * (room.lower_mw + above_min_mw) - cost_usd_per_h
-            marks[g] = profit_usd_per_h > _PROFIT_TOLERANCE_USD_PER_H
-    return marks
+def _solve_resting(auction: Auction, rooms: Sequence[UnitRoom]) -> Solution:
+    """Dispatch with every unit that has a choice at rest."""
+    _, may_rest, lower_mw, upper_mw = np.reshape([room[:4] for room in rooms], (-1, 4)).T
+    floor_mw = np.maximum(lower_mw - auction.min_mw, 0.0) * (1 - may_rest)
+    program = auction.program
+    program.set_bounds(
+        auction.columns("above_min")[0], floor_mw, np.maximum(upper_mw - auction.min_mw, 0.0)
+    )
+    program.set_bounds(auction.columns("on")[0], 1 - may_rest, 1 - may_rest)
+    return auction.lines.enforce(program.solve_relaxed)
+
+
+def _start_units(
+    auction: Auction, resting: Solution, offers: Offers, rooms: Sequence[UnitRoom]
+) -> Solution:
+    """Return the dispatch with the best choice of units, which stays fixed in the program."""
+    units = zip(offers.units, rooms, _unit_prices(auction, resting), strict=True)
+    if not any(_would_profit(*unit) for unit in units if unit[1].may_run and unit[1].may_rest):
+        return resting
+    program, on = auction.program, auction.columns("on")[0]
+    pairs = zip(offers.units, rooms, strict=True)
+    program.set_costs(
+        on, [unit.costs.min_output_usd_per_h + room.start_usd_per_h for unit, room in pairs]
+    )
+    program.set_bounds(on, program.lower[on], [room.may_run for room in rooms])
+    chosen = auction.lines.enforce(lambda: program.solve_integer(_START_SEARCH)).values[on]
+    program.set_bounds(on, chosen, chosen)
+    return auction.lines.enforce(program.solve_relaxed)
+
+
+def _release(rooms: Sequence[UnitRoom], wanted: Sequence[bool]) -> list[UnitRoom] | None:
+    """Return the rooms with the `wanted` units no longer held down, or None if none of them is."""
+    pairs = [
+        (room, is_wanted and room.released_mw > 0)
+        for room, is_wanted in zip(rooms, wanted, strict=True)
+    ]
+    if not any(freed for _, freed in pairs):
+        return None
+    return [room.released() if freed else room for room, freed in pairs]
+
+
+def _unit_prices(auction: Auction, solution: Solution) -> list[float]:
+    prices: list[float] = solution.duals[auction.rows("bus_balance")[0, auction.unit_bus]].tolist()
+    return prices
+
+
+def _would_profit(offer: UnitOffer, room: UnitRoom, price: float) -> bool:
+    wanted_mw = sum(step.power_mw for step in offer.costs.steps if step.price < price)
+    above_min_mw = min(wanted_mw, room.upper_mw - room.lower_mw)
+    cost_usd_per_h = offer.costs.running_usd_per_h(above_min_mw) + room.start_usd_per_h
+    return price * (room.lower_mw + above_min_mw) - cost_usd_per_h > _PROFIT_TOLERANCE_USD_PER_H

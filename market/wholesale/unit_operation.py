@@ -20,7 +20,6 @@ class UnitState(Struct, frozen=True):
     on: bool
     since_s: int | None  # None if since before the run, and so for long enough
     output_mw: float | None = None  # None before the first dispatch, which no ramp limits
-    last_price: float = 0.0
 
     def hours(self, now_s: int) -> float:
         return math.inf if self.since_s is None else (now_s - self.since_s) / HOUR_S
@@ -28,9 +27,9 @@ class UnitState(Struct, frozen=True):
     def status(self, now_s: int) -> UnitStatus:
         return UnitStatus(self.on, self.hours(now_s), self.output_mw or 0.0)
 
-    def after(self, now_s: int, on: bool, output_mw: float, price: float = 0.0) -> "UnitState":
+    def after(self, now_s: int, on: bool, output_mw: float) -> "UnitState":
         """Return the state once the period that begins at `now_s` has been run."""
-        return UnitState(on, self.since_s if on == self.on else now_s, output_mw, price)
+        return UnitState(on, self.since_s if on == self.on else now_s, output_mw)
 
     def switch_usd(self, now_s: int, on: bool, costs: UnitCosts) -> float:
         """Return the cost of the start or stop, if any, that being `on` from `now_s` takes."""
@@ -67,6 +66,13 @@ class UnitRoom(NamedTuple):
     lower_mw: float = 0.0  # if it runs
     upper_mw: float = 0.0
     start_usd_per_h: float = 0.0  # the cost of a start, spread over the run that it commits to
+    # A unit on its way to a stop is held down, or off. It may run up to `released_mw` after all if
+    # its price passes `release_price`, or if load would otherwise be shed.
+    released_mw: float = 0.0
+    release_price: float = math.inf
+
+    def released(self) -> "UnitRoom":
+        return self._replace(may_run=True, upper_mw=self.released_mw, released_mw=0.0)
 
 
 RESTING = UnitRoom(may_run=False, may_rest=True)
@@ -111,8 +117,10 @@ def _room_while_on(
     owed_h = limits.min_up_hours - state.hours(now_s)
 
     def held_on(hours_to_stop: float) -> UnitRoom:
-        ceiling_mw = _ceiling_before_stop_mw(limits, hours_to_stop, period_h)
-        return UnitRoom(True, False, lower_mw, max(min(upper_mw, ceiling_mw), lower_mw))
+        ceiling_mw = max(_ceiling_before_stop_mw(limits, hours_to_stop, period_h), lower_mw)
+        if ceiling_mw >= upper_mw:
+            return UnitRoom(True, False, lower_mw, upper_mw)
+        return UnitRoom(True, False, lower_mw, ceiling_mw, released_mw=upper_mw)
 
     if scheduled_on:
         return held_on(max(hours_left, owed_h))
@@ -120,14 +128,16 @@ def _room_while_on(
         return held_on(math.inf)  # a stop now would miss its next scheduled start
     if owed_h > 1e-9:
         return held_on(math.inf if limits.fast_start else owed_h)
-    full_cost_usd_per_h = offer.costs.running_usd_per_h(limits.max_mw - limits.min_mw)
-    pays = limits.fast_start and state.last_price * limits.max_mw >= full_cost_usd_per_h
-    room = held_on(math.inf if pays else 0.0)
+    room = held_on(0.0)
+    if limits.fast_start and limits.max_mw:
+        full_cost_usd_per_h = offer.costs.running_usd_per_h(limits.max_mw - limits.min_mw)
+        room = room._replace(release_price=full_cost_usd_per_h / limits.max_mw)
     if (output_mw or 0.0) > limits.last_period_mw(period_h) + _TOLERANCE_MW:
         return room
     # A slow unit may stay on only while that would not delay its next start.
-    may_stay = limits.fast_start or hours_left - period_h >= limits.min_down_hours
-    return room._replace(may_rest=True) if may_stay else RESTING
+    if limits.fast_start or hours_left - period_h >= limits.min_down_hours:
+        return room._replace(may_rest=True)
+    return room._replace(may_run=False, may_rest=True, released_mw=upper_mw)
 
 
 def _ceiling_before_stop_mw(limits: UnitLimits, hours_to_stop: float, period_h: float) -> float:

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 import gridbazaar as gb
 from gridbazaar.agents import messages
 from gridbazaar.cosim.participant import Participant
+from gridbazaar.market.wholesale.unit_operation import UnitRoom
 
 WORLD = {
     "grid.units.dear.no_load_usd_per_h": 10,
@@ -116,3 +117,25 @@ def test_a_planted_error_stops_the_run(monkeypatch, sender, kind, tamper, findin
         gb.run("tiny", out="run", overrides=WORLD)
     assert gb.Results("run").manifest["status"] == "failed"
     assert gb.Results("run").ledger.empty
+
+
+def test_a_make_whole_payment_of_the_wrong_size_is_caught(monkeypatch):
+    monkeypatch.setattr("gridbazaar.market.settlement._loss_usd", lambda usd: 1.01 * max(usd, 0))
+    with pytest.raises(gb.RunError, match="dear's day_ahead make-whole"):
+        gb.run("tiny", overrides=WORLD)
+
+
+@pytest.mark.parametrize(
+    ("limit", "finding"),
+    [({"ramp_mw_per_h": 10}, "dear's ramp"), ({"min_up_hours": 6}, "dear switched")],
+)
+def test_a_dispatch_beyond_a_units_limits_is_caught(monkeypatch, limit, finding):
+    monkeypatch.setattr(
+        "gridbazaar.agents.iso.agent.unit_room",
+        lambda unit, *_: UnitRoom(True, True, 0, unit.limits.max_mw),
+    )
+    with pytest.raises(gb.RunError, match=finding):
+        gb.run(
+            "tiny",
+            overrides=WORLD | {f"grid.units.dear.{key}": value for key, value in limit.items()},
+        )

@@ -122,6 +122,45 @@ def test_a_slow_unit_cannot_so_load_is_shed_priced_and_recorded():
     )
 
 
+@pytest.mark.parametrize("minutes", [5, 15, 60])
+@pytest.mark.parametrize("fast_start", [True, False])
+def test_a_unit_that_is_still_needed_is_not_held_down_for_its_stop(fast_start, minutes):
+    unit = {"max_mw": 80, "min_mw": 10, "price": 40, "no_load_usd_per_h": 100, "ramp_mw_per_h": 60}
+    load = {"forecast_mw": [130] * 12 + [90] * 12, "actual_mw": 130}
+    units = {"base": BASE, "needed": unit | {"fast_start": fast_start}}
+    results = run_scenario(one_bus(units, load, interval_minutes=minutes))
+    assert output_mw(results, "needed") == pytest.approx(30)
+    assert set(results.prices["price"]) == {20, 40}
+    assert results.events.empty
+
+
+def test_output_that_cannot_ramp_down_is_spilled_and_still_burns_fuel():
+    slow = {"max_mw": 101, "price": 20, "ramp_mw_per_h": 10}
+    results = run_scenario(
+        one_bus({"slow": slow}, {"forecast_mw": 95, "actual_mw": day_of(95, h5=20)})
+    )
+    assert output_mw(results, "slow") == pytest.approx(day_of(95, h5=85))
+    assert rows(results.meters, agent="balancing")["delivered_mw"].tolist() == pytest.approx([-65])
+    assert results.costs["amount_usd"].sum() == pytest.approx(20 * (24 * 95 - 10))
+    assert results.events["kind"].tolist() == ["surplus"]
+
+
+def test_a_battery_stops_charging_before_load_is_shed():
+    battery = {"kind": "battery", "bus": "hub", "power_mw": 20, "energy_mwh": 20, "efficiency": 1}
+    units = {"base": BASE, "peak": PEAKER | {"fast_start": False, "max_mw": 90}}
+    load = {"forecast_mw": day_of(60, h20=150, h21=150), "actual_mw": day_of(99, h20=150, h21=150)}
+    results = run_scenario(one_bus(units, load, {"bess": battery}))
+    assert rows(results.awards, agent="bess", market="day_ahead")["power_mw"].min() < -1
+    assert rows(results.meters, agent="system_load")["delivered_mw"].max() == pytest.approx(-99)
+    assert "shortage" not in set(results.events["kind"])
+
+
+def test_a_markup_raises_a_negative_cost_too():
+    agents = {"g": {"kind": "generator", "strategy": "markup", "parameters": {"markup": 0.25}}}
+    results = run_scenario(one_bus({"subsidised": {"max_mw": 100, "price": -240}}, 50, agents))
+    assert set(results.prices["price"]) == {-192}
+
+
 def test_a_scheduled_stop_keeps_to_the_five_minute_ramp():
     steam = {"max_mw": 200, "min_mw": 60, "price": 10, "ramp_mw_per_h": 120}
     scenario = one_bus(

@@ -97,6 +97,15 @@ def test_headroom_commits_a_unit_but_is_not_in_the_price():
     assert result.clearing.lmp[0, 0] == pytest.approx(20)
 
 
+def test_a_shortage_neither_prices_a_full_unit_at_the_cap_nor_widens_the_gap():
+    units = thermal("a", 100, 20, min_mw=10), thermal("b", 50, 30, min_mw=40, no_load=900)
+    result = commit(*units, load_bid(150, 110, 900), initial=[OFF] * 2, gap=0.1)
+    assert result.clearing.lmp[:, 0] == pytest.approx([30, 20, 5000])
+    real_cost_usd = result.objective_usd - 5000 * 750
+    assert result.gap == pytest.approx((result.objective_usd - result.bound_usd) / real_cost_usd)
+    assert 0 < result.gap <= 0.1
+
+
 def test_a_full_line_commits_the_unit_behind_it():
     network = Network(["far", "hub"], [Line("tie", "far", "hub", 0.1, -50, 50)])
     unit = thermal("g", 100, 40, min_mw=10)

@@ -48,17 +48,26 @@ def test_a_demand_step_can_set_the_price():
     assert (result.shortage_mw[0], result.curve_cost_usd_per_h[0]) == pytest.approx((0, 1200))
 
 
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize(("load_mw", "price"), [(60, 20), (120, 50)])
+def test_at_a_steps_end_the_price_is_the_last_megawatts(solver, load_mw, price):
+    bids = sell("hub", 60, 20), sell("hub", 60, 50), load_bid(load_mw)
+    result = clear(HUB, *bids, solver=solver)
+    assert (result.lmp[0, 0], result.power_mw[0, 2]) == (price, -load_mw)
+
+
 def test_shortage_is_priced_and_shared_pro_rata():
     result = clear(HUB, sell("hub", 60, 20), load_bid(30), load_bid(90), shortage_price=900)
     assert result.power_mw[0] == pytest.approx([60, -15, -45])
     assert (result.lmp[0, 0], result.shortage_mw[0]) == pytest.approx((900, 60))
 
 
-def test_surplus_is_priced_and_cuts_minimum_output():
+def test_surplus_is_priced_and_minimum_output_is_spilled():
     units = thermal("a", 100, 20, min_mw=60), thermal("b", 100, 30, min_mw=20)
     rooms = [UnitRoom(True, False, 60, 100), UnitRoom(True, False, 20, 100)]
     result = clear(HUB, *units, load_bid(40), rooms=rooms, surplus_price=-75)
-    assert result.power_mw[0] == pytest.approx([30, 10, -40])
+    assert result.power_mw[0] == pytest.approx([60, 20, -40])
+    assert result.spill_mw[0] == pytest.approx([40])
     assert (result.lmp[0, 0], result.surplus_mw[0]) == pytest.approx((-75, 40))
 
 

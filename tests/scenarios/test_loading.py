@@ -127,6 +127,7 @@ def test_a_mistake_in_the_file_is_located(old, new, message):
             },
             "cannot schedule",
         ),
+        ({"grid.lines": None}, "no line leads from west to east, city"),
         ({"grid": "nowhere"}, "nowhere is not a folder"),
         ({"grid.units.dear.min_mw": 300}, "Unit dear: its minimum output"),
         ({"grid.units.dear.bus": "north"}, "no bus 'north'"),
