@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .lab.results import Results
     from .lab.simulation import Simulation, run
     from .market.bids import Curve
+    from .market.services import ServiceOffer
 
 _MODULES = {
     "BatteryStrategy": ".agents.strategies.battery",
@@ -27,6 +28,7 @@ _MODULES = {
     "InputError": ".core.errors",
     "Results": ".lab.results",
     "RunError": ".core.errors",
+    "ServiceOffer": ".market.services",
     "Simulation": ".lab.simulation",
     "Step": ".grid.units",
     "UnitCosts": ".grid.units",
@@ -42,6 +44,7 @@ __all__ = [
     "InputError",
     "Results",
     "RunError",
+    "ServiceOffer",
     "Simulation",
     "Step",
     "UnitCosts",

@@ -9,18 +9,30 @@ from msgspec import Struct, field
 from ..core.time import HOUR_S
 from ..cosim.participant import handles
 from ..grid.battery import Battery
-from ..market import audit
-from ..market.bids import UnitOffer, bid_fault
-from ..market.ledger import DAY_AHEAD, REAL_TIME, Entry
-from ..market.records import Award, BindingLine, FeederStatus, Reading, StorageStatus
+from ..market import audit, service_audit
+from ..market.bids import UnitOffer, bid_fault, services_fault
+from ..market.ledger import DAY_AHEAD, ENERGY, MAKE_WHOLE, REAL_TIME, Entry
+from ..market.records import (
+    Award,
+    BindingLine,
+    FeederStatus,
+    Performance,
+    Reading,
+    ServiceTotals,
+    StorageStatus,
+)
+from ..market.service_audit import AwardsByResource, Resource
 from .base import Agent, Setup
 from .messages import (
+    AgcSignals,
     Awards,
     Bids,
     ClearingReport,
     FeederReport,
     Opening,
+    PerformanceReport,
     Readings,
+    Responses,
     Statement,
     StorageReport,
 )
@@ -34,12 +46,30 @@ AUDITOR = "auditor"
 class AuditScope:
     iso: str | None
     buyers: Mapping[str, str | None]  # of each feeder
-    batteries: Mapping[str, tuple[Battery, float]]  # each with its first state of charge
+    batteries: Mapping[Resource, tuple[Battery, float]]  # each with its first state of charge
+    real_time_ramps: bool
 
 
 class AuditorState(Struct):
     soc_mwh: dict[str, float] = {}
     units: UnitRecords = field(default_factory=UnitRecords)
+
+
+class _Heard:
+    """All that was said since the last audit."""
+
+    def __init__(self) -> None:
+        self.entries: dict[tuple[str, int], list[Entry]] = defaultdict(list)  # by operator, time
+        self.energy: dict[int, list[Award]] = defaultdict(list)  # wholesale awards, by time
+        self.services: dict[int, list[Award]] = defaultdict(list)
+        self.lines: dict[int, list[BindingLine]] = defaultdict(list)
+        self.totals: dict[int, list[ServiceTotals]] = defaultdict(list)
+        self.readings: dict[str | None, list[Reading]] = defaultdict(list)  # by feeder, or None
+        self.feeders: dict[str, FeederStatus] = {}
+        self.storage: dict[str, StorageStatus] = {}
+        self.agc_mw: dict[str, tuple[float, ...]] = {}
+        self.traces_mw: dict[Resource, tuple[float, ...]] = {}
+        self.performances: list[Performance] = []
 
 
 class Auditor(Agent):
@@ -49,74 +79,98 @@ class Auditor(Agent):
 
     def __init__(self, setup: Setup, scope: AuditScope) -> None:
         super().__init__(AUDITOR, setup)
-        self._scope = scope
+        self._scope, self._heard = scope, _Heard()
         self._dsos = [buyer for buyer in scope.buyers.values() if buyer]
-        self.state.soc_mwh = {name: soc_mwh for name, (_, soc_mwh) in scope.batteries.items()}
+        self.state.soc_mwh = {name: soc for (_, name), (_, soc) in scope.batteries.items()}
         self._day_ahead: dict[tuple[str, int], list[Entry]] = {}
-        self._forget()
+        self._products: list[str] = []
 
     @handles(Phase.OPEN)
     def begin_day(self) -> None:
-        self._units = UnitWatch(self.state.units, self.now_s == self.calendar.start_s, True)
+        first_day = self.now_s == self.calendar.start_s
+        self._units = UnitWatch(self.state.units, first_day, self._scope.real_time_ramps)
 
     @handles(Opening)
     def note_opening(self, sender: str, opening: Opening) -> None:
-        self._price_range = opening.price_floor, opening.price_cap
+        self._opening = opening
+        self._products = list(dict.fromkeys(s.product for s in opening.services.needs.services))
 
     @handles(Bids)
     def note_offers(self, sender: str, message: Bids) -> None:
-        if message.market == DAY_AHEAD:
-            for bid in message.bids:
-                if isinstance(bid, UnitOffer) and not bid_fault(bid, 1, *self._price_range):
-                    self.state.units.offers[bid.resource] = bid
+        opening = self._opening
+        for bid in message.bids if message.market == DAY_AHEAD else ():
+            if isinstance(bid, UnitOffer) and not (
+                bid_fault(bid, 1, opening.price_floor, opening.price_cap)
+                or services_fault(bid, opening.services.needs.at(bid.bus), opening.price_cap)
+            ):
+                self.state.units.offers[bid.resource] = bid
 
     @handles(Statement)
     def note_statement(self, sender: str, statement: Statement) -> None:
         audit.check_entries(statement.entries)
         for entry in statement.entries:
-            self._entries[sender, entry.time].append(entry)
+            self._heard.entries[sender, entry.time].append(entry)
 
     @handles(Awards)
     def note_awards(self, sender: str, message: Awards) -> None:
-        if message.market in (DAY_AHEAD, REAL_TIME):
-            for award in message.awards:
-                self._awards[award.time].append(award)
+        heard = self._heard
+        for award in message.awards if message.market in (DAY_AHEAD, REAL_TIME) else ():
+            (heard.energy if award.product == ENERGY else heard.services)[award.time].append(award)
 
     @handles(ClearingReport)
     def note_clearing(self, sender: str, report: ClearingReport) -> None:
         for line in report.binding_lines:
-            self._lines[line.time].append(line)
+            self._heard.lines[line.time].append(line)
+        for total in report.services:
+            self._heard.totals[total.time].append(total)
 
     @handles(Readings)
     def note_readings(self, sender: str, message: Readings) -> None:
-        self._readings[None if message.market == REAL_TIME else sender] += message.readings
+        self._heard.readings[None if message.market == REAL_TIME else sender] += message.readings
 
     @handles(FeederReport)
     def note_feeder(self, sender: str, report: FeederReport) -> None:
-        self._feeders[sender] = report.status
+        self._heard.feeders[sender] = report.status
 
     @handles(StorageReport)
     def note_storage(self, sender: str, report: StorageReport) -> None:
-        self._storage[sender] = report.status
+        self._heard.storage[report.status.resource] = report.status
+
+    @handles(AgcSignals)
+    def note_agc(self, sender: str, signals: AgcSignals) -> None:
+        self._heard.agc_mw |= signals.setpoints_mw
+
+    @handles(Responses)
+    def note_responses(self, sender: str, message: Responses) -> None:
+        self._heard.traces_mw |= {(sender, r.resource): r.power_mw for r in message.responses}
+
+    @handles(PerformanceReport)
+    def note_performance(self, sender: str, report: PerformanceReport) -> None:
+        self._heard.performances += report.performances
 
     @handles(Phase.DAY_AHEAD_AUDIT)
     def audit_day_ahead(self) -> None:
+        heard = self._heard
+        self._units.follow_day_ahead(a for _, hour in sorted(heard.energy.items()) for a in hour)
         for time_s in range(self.day.start_s, self.day.end_s, HOUR_S):
-            self._audit_money(time_s, 1.0)
-        self._units.follow_day_ahead(a for _, hour in sorted(self._awards.items()) for a in hour)
-        self._day_ahead = self._entries
+            self._audit_clearing(time_s, 1.0)
+            for a in heard.services[time_s]:
+                self._units.follow_service(DAY_AHEAD, (a.agent, a.resource), a.product, a.power_mw)
+        self._day_ahead = heard.entries
         self._next_period()
 
     @handles(Phase.AUDIT)
     def audit_interval(self) -> None:
-        period_h, wholesale = self.calendar.interval_h, self._readings[None]
-        self._audit_money(self.now_s, period_h)
-        if self._scope.iso:
-            audit.check_balancing(self._awards[self.now_s], wholesale)
-            self._audit_billing(self._scope.iso, wholesale)
-        self._units.follow_interval(self._awards[self.now_s], wholesale, period_h)
+        heard, period_h = self._heard, self.calendar.interval_h
+        wholesale = heard.readings[None]
+        stacked = self._audit_clearing(self.now_s, period_h)
+        self._units.follow_interval(heard.energy[self.now_s], wholesale, period_h)
+        if iso := self._scope.iso:
+            audit.check_balancing(heard.energy[self.now_s], wholesale)
+            self._audit_billing(iso, wholesale)
+            self._audit_delivery(iso, stacked)
         for feeder, buyer in self._scope.buyers.items():
-            status, readings = self._feeders[feeder], self._readings[feeder]
+            status, readings = heard.feeders[feeder], heard.readings[feeder]
             bought_mw = -sum(r.delivered_mw for r in wholesale if r.agent == buyer)
             audit.check_feeder_balance(status, readings, bought_mw if buyer else status.source_mw)
             if buyer:
@@ -126,47 +180,78 @@ class Auditor(Agent):
 
     @handles(Phase.CLOSE_AUDIT)
     def audit_make_whole(self) -> None:
-        entries = [entry for entries in self._entries.values() for entry in entries]
+        entries = [entry for entries in self._heard.entries.values() for entry in entries]
         for operator in filter(None, [self._scope.iso, *self._dsos]):
-            audit.check_make_whole_funded(operator, entries)
+            audit.check_funded(operator, entries, MAKE_WHOLE)
         self._next_period()
         self._units.check_make_whole()
 
-    def _audit_money(self, time_s: int, period_h: float) -> None:
-        if iso := self._scope.iso:
-            wholesale = self._entries[iso, time_s]
-            audit.check_awards_balance(self._awards[time_s])
-            audit.check_congestion_rent(iso, wholesale, self._lines[time_s], period_h)
-            for dso in self._dsos:
-                audit.check_passed_on(dso, wholesale + self._entries[dso, time_s])
+    def _audit_clearing(self, time_s: int, period_h: float) -> AwardsByResource:
+        """Check one period's awards and surpluses. Return the awards of service providers."""
+        heard, iso = self._heard, self._scope.iso
+        if iso is None:
+            return {}
+        wholesale = heard.entries[iso, time_s]
+        audit.check_awards_balance(heard.energy[time_s])
+        audit.check_congestion_rent(iso, wholesale, heard.lines[time_s], period_h)
+        for operator in (iso, *self._dsos):
+            own = wholesale if operator == iso else wholesale + heard.entries[operator, time_s]
+            if operator != iso:
+                audit.check_passed_on(operator, own)
+            for product in self._products:
+                audit.check_funded(operator, own, product)
 
-    def _audit_billing(self, operator: str, readings: list[Reading]) -> None:
+        service_audit.check_requirements(heard.totals[time_s], heard.services[time_s])
+        stacked = service_audit.by_resource(heard.services[time_s])
+        for award in heard.energy[time_s] if stacked else ():
+            if (resource := (award.agent, award.resource)) in stacked:
+                stacked[resource][ENERGY] = award.power_mw
+                service_audit.check_stacking(
+                    award.resource, stacked[resource], self._range_mw(award)
+                )
+        return stacked
+
+    def _range_mw(self, award: Award) -> tuple[float, float]:
+        if award.committed is None:
+            return self._scope.batteries[award.agent, award.resource][0].range_mw
+        return self.state.units.offers[award.resource].range_mw if award.committed else (0.0, 0.0)
+
+    def _audit_delivery(self, iso: str, stacked: AwardsByResource) -> None:
+        heard, period_h = self._heard, self.calendar.interval_h
+        for (_, name), awards_mw in stacked.items():
+            service_audit.check_agc(name, heard.agc_mw.get(name, [0.0]), awards_mw)
+        service_audit.check_performance(heard.performances, stacked)
+        for product in self._products:
+            self._audit_billing(
+                iso, [p.reading for p in heard.performances if p.product == product], product
+            )
+        for p in heard.performances:
+            self._units.follow_service(
+                REAL_TIME, (p.agent, p.resource), p.product, p.delivered_mw * period_h
+            )
+
+    def _audit_billing(self, operator: str, readings: list[Reading], product: str = ENERGY) -> None:
         day_ahead = self._day_ahead.get((operator, self.day.start_s + self.hour * HOUR_S), [])
-        real_time = self._entries[operator, self.now_s]
-        audit.check_billed_once(operator, day_ahead, real_time, readings, self.calendar.interval_h)
+        real_time = self._heard.entries[operator, self.now_s]
+        audit.check_billed_once(
+            operator, day_ahead, real_time, readings, self.calendar.interval_h, product
+        )
 
     def _audit_storage(self, period_h: float) -> None:
-        metered_mw: dict[str, float] = defaultdict(float)
-        for readings in self._readings.values():
-            for reading in readings:
-                metered_mw[reading.agent] += reading.delivered_mw
-        for name, (battery, _) in self._scope.batteries.items():
-            status = self._storage[name]
+        heard = self._heard
+        metered_mw = {
+            (r.agent, r.resource): r.delivered_mw for own in heard.readings.values() for r in own
+        }
+        for resource, (battery, _) in self._scope.batteries.items():
+            name, mean_mw = resource[1], metered_mw[resource]
+            trace_mw = heard.traces_mw.get(resource, [mean_mw])
             audit.check_storage(
-                battery, self.state.soc_mwh[name], status, metered_mw[name], period_h
+                battery, self.state.soc_mwh[name], heard.storage[name], mean_mw, trace_mw, period_h
             )
-            self.state.soc_mwh[name] = status.soc_mwh
+            self.state.soc_mwh[name] = heard.storage[name].soc_mwh
 
     def _next_period(self) -> None:
-        for (operator, _), entries in self._entries.items():
+        for (operator, _), entries in self._heard.entries.items():
             if operator == self._scope.iso:
                 self._units.follow_money(entries)
-        self._forget()
-
-    def _forget(self) -> None:
-        self._entries: dict[tuple[str, int], list[Entry]] = defaultdict(list)  # by operator, time
-        self._awards: dict[int, list[Award]] = defaultdict(list)  # wholesale, by time
-        self._lines: dict[int, list[BindingLine]] = defaultdict(list)
-        self._readings: dict[str | None, list[Reading]] = defaultdict(list)  # by feeder, or None
-        self._feeders: dict[str, FeederStatus] = {}
-        self._storage: dict[str, StorageStatus] = {}
+        self._heard = _Heard()

@@ -13,7 +13,6 @@ from ..market.ledger import (
     DISTRIBUTION_REAL_TIME,
     ENERGY,
     LOSSES,
-    MAKE_WHOLE,
     REAL_TIME,
     Book,
     net_receipts_usd,
@@ -79,6 +78,8 @@ class Dso(Trader):
 
     @handles(Phase.DAY_AHEAD_AGGREGATE)
     def bid_day_ahead(self) -> None:
+        if not self.opening.day_ahead:
+            return
         self._add_load(buy_day_ahead(self, self._strategy, self._bus, self._feeder))
         self._bid_upstream(DAY_AHEAD)
 
@@ -136,7 +137,7 @@ class Dso(Trader):
         book, hours = Book(self.now_s, DISTRIBUTION_REAL_TIME, self.name), self.calendar.interval_h
         price = self._prices[REAL_TIME][0]
         prices = dict.fromkeys(self._locations, price)
-        settle_real_time(book, self._day_ahead[self.hour], self._readings, prices, hours)
+        settle_real_time(book, self._day_ahead.get(self.hour, ()), self._readings, prices, hours)
         loss_mw = self._source_mw + sum(reading.delivered_mw for reading in self._readings)
         book.buy(self._customers, -loss_mw * hours, price, product=LOSSES)
         self.send_statements(book)
@@ -144,9 +145,9 @@ class Dso(Trader):
     @handles(Statement)
     def pass_charges_on(self, sender: str, statement: Statement) -> None:
         for entry in statement.entries:
-            if entry.product == MAKE_WHOLE:
+            if entry.product != ENERGY:  # its share of services and make-whole payments
                 book = Book(entry.time, _DOWNSTREAM[entry.market], self.name)
-                book.pay(self._customers, net_receipts_usd([entry], self.name), MAKE_WHOLE)
+                book.pay(self._customers, net_receipts_usd([entry], self.name), entry.product)
                 self.send_statements(book)
 
     def _add_load(self, curves: tuple[Curve, ...]) -> None:

@@ -7,19 +7,18 @@ from ..core.errors import RunError
 from ..core.time import HOUR_S
 from ..cosim.participant import handles
 from ..cosim.wire import EVERYONE
-from ..market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
+from ..market.ledger import DAY_AHEAD, REAL_TIME
 from .base import Agent, Setup
 from .history import HISTORY_DAYS
 from .messages import (
-    DAY_AHEAD_PRICE,
     LOAD,
-    REAL_TIME_PRICE,
     Forecast,
     Matrix,
     Observations,
     Opening,
     Outlook,
     Prices,
+    price_quantity,
 )
 from .phases import Phase
 from .strategies.forecaster import ForecastStrategy
@@ -54,7 +53,7 @@ class Forecaster(Agent):
         super().__init__(name, setup, strategy)
         self._strategy = strategy
         self._hours_ahead = 0
-        self._real_time_prices: list[tuple[float, ...]] = []  # so far this hour
+        self._this_hour: dict[str, list[tuple[float, ...]]] = {}  # real-time prices so far
 
     @handles(Opening)
     def note_opening(self, sender: str, opening: Opening) -> None:
@@ -76,20 +75,21 @@ class Forecaster(Agent):
 
     @handles(Prices)
     def note_prices(self, sender: str, prices: Prices) -> None:
-        if prices.product != ENERGY:
+        if prices.market not in (DAY_AHEAD, REAL_TIME):
             return
-        if prices.market == DAY_AHEAD:
-            seen = Observations(DAY_AHEAD_PRICE, prices.start_s, prices.locations, prices.prices)
-            self.note_observations(sender, seen)
-        elif prices.market == REAL_TIME:
-            self._real_time_prices += prices.prices
-            if len(self._real_time_prices) * prices.period_s == HOUR_S:
-                start_s = prices.start_s + prices.period_s - HOUR_S
-                mean = (tuple(np.mean(self._real_time_prices, axis=0).tolist()),)
-                self.note_observations(
-                    sender, Observations(REAL_TIME_PRICE, start_s, prices.locations, mean)
-                )
-                self._real_time_prices = []
+        quantity, start_s, values = (
+            price_quantity(prices.market, prices.product),
+            prices.start_s,
+            prices.prices,
+        )
+        if prices.market == REAL_TIME:
+            so_far = self._this_hour.setdefault(quantity, [])
+            so_far += values
+            if len(so_far) * prices.period_s < HOUR_S:
+                return
+            start_s += prices.period_s - HOUR_S
+            values = (tuple(np.mean(self._this_hour.pop(quantity), axis=0).tolist()),)
+        self.note_observations(sender, Observations(quantity, start_s, prices.locations, values))
 
     @handles(Phase.FORECAST)
     def send_forecasts(self) -> None:

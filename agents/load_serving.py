@@ -85,6 +85,8 @@ class SystemLoad(LoadServer):
 
     @handles(Phase.DAY_AHEAD_OFFER)
     def bid_day_ahead(self) -> None:
+        if not self.opening.day_ahead:
+            return
         forecast_mw = self._load.forecast.mean_mw(self.now_s, HOUR_S, self.opening.hours)
         self._bid(
             DAY_AHEAD, [tuple(Curve(-mw) for mw in hours) for hours in forecast_mw.T.tolist()]
@@ -115,6 +117,8 @@ class Retailer(LoadServer):
 
     @handles(Phase.DAY_AHEAD_OFFER)
     def bid_day_ahead(self) -> None:
+        if not self.opening.day_ahead:
+            return
         self._bid(DAY_AHEAD, [buy_day_ahead(self, self._strategy, bus, bus) for bus in self._buses])
 
     @handles(Phase.SETTLE)

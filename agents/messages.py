@@ -1,26 +1,35 @@
 """All that agents say to each other. Times are seconds since 1970 in UTC."""
 
 from ..cosim.wire import Message
-from ..market.bids import Bid
-from ..market.ledger import Entry
+from ..market.bidding.foresight import MarketDay
+from ..market.bids import Bid, CurveBid
+from ..market.ledger import ENERGY, Entry
 from ..market.records import (
     Award,
     BindingLine,
     ClearingTotals,
     Cost,
     FeederStatus,
+    Performance,
+    PlannedAward,
     Reading,
+    Response,
+    ServiceTotals,
     StorageStatus,
 )
+from ..market.services import NO_TERMS, ServiceTerms
 
 # The participant that writes the run's tables. It takes the mail of accounts that have no agent.
 RECORDER = "recorder"
 
-DAY_AHEAD_PRICE = "day_ahead_price"
-REAL_TIME_PRICE = "real_time_price"
 LOAD = "load"
 
 Matrix = tuple[tuple[float, ...], ...]  # [period, location]
+
+
+def price_quantity(market: str, product: str) -> str:
+    """Return the name under which a price is observed and forecast."""
+    return f"{market}_price" if product == ENERGY else f"{market}_{product}_price"
 
 
 class Opening(Message, frozen=True):
@@ -30,6 +39,8 @@ class Opening(Message, frozen=True):
     hours: int
     price_floor: float
     price_cap: float
+    day_ahead: bool = True  # if not, it takes only unit offers, for real time
+    services: ServiceTerms = NO_TERMS
 
 
 class Outlook(Message, frozen=True):
@@ -77,12 +88,50 @@ class Prices(Message, frozen=True):
     period_s: int
     locations: tuple[str, ...]
     prices: Matrix
-    energy_components: Matrix
+    energy_components: Matrix | None = None  # None for a service
 
 
 class ClearingReport(Message, frozen=True):
     totals: tuple[ClearingTotals, ...]
     binding_lines: tuple[BindingLine, ...]
+    services: tuple[ServiceTotals, ...]
+
+
+class Foresight(Message, frozen=True):
+    """The whole real-time day, for a battery that the scenario gives `foresight`."""
+
+    day: MarketDay
+    multipliers: dict[str, float]  # of its resources, where a past score has changed them
+
+
+class Turn(Message, frozen=True):
+    """Plan the day now, given what the other planners mean to bid."""
+
+    rivals: tuple[CurveBid, ...]
+
+
+class Intent(Message, frozen=True):
+    bids: tuple[CurveBid, ...]
+    changed: bool
+
+
+class PlanReport(Message, frozen=True):
+    awards: tuple[PlannedAward, ...]
+
+
+class AgcSignals(Message, frozen=True):
+    """This interval's set-points for each of the recipient's resources, beyond its energy award."""
+
+    step_s: int
+    setpoints_mw: dict[str, tuple[float, ...]]
+
+
+class Responses(Message, frozen=True):
+    responses: tuple[Response, ...]
+
+
+class PerformanceReport(Message, frozen=True):
+    performances: tuple[Performance, ...]
 
 
 class LoadEstimate(Message, frozen=True):

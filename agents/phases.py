@@ -15,6 +15,7 @@ class Phase(IntEnum):
     DAY_AHEAD_AGGREGATE = 13
     DAY_AHEAD_CLEAR = 14
     DAY_AHEAD_AUDIT = 15
+    PLAN = 16  # those with foresight plan the real-time day
 
     OFFER = 20  # each interval
     AGGREGATE = 21
@@ -36,7 +37,7 @@ def market_clock(calendar: Calendar, start_s: int) -> Clock:
 
     clock, days, step_s = Clock(start_s), calendar.days, calendar.interval_s
     clock.add_timetable([calendar.start_s], [Phase.WARM_UP])
-    clock.add_timetable([day.start_s for day in days], phases(Phase.OPEN, Phase.DAY_AHEAD_AUDIT))
+    clock.add_timetable([day.start_s for day in days], phases(Phase.OPEN, Phase.PLAN))
     clock.add_timetable(range(start_s, calendar.end_s, step_s), phases(Phase.OFFER, Phase.AUDIT))
     clock.add_timetable(
         [day.end_s - step_s for day in days], phases(Phase.CLOSE, Phase.CLOSE_AUDIT)

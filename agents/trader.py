@@ -12,8 +12,10 @@ from ..core.time import HOUR_S
 from ..cosim.participant import handles
 from ..cosim.wire import encode
 from ..market.bids import Curve, curve_fault
+from ..market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
+from ..market.services import ServiceTerms
 from .base import Agent, Setup
-from .messages import DAY_AHEAD_PRICE, REAL_TIME_PRICE, Forecast, Opening
+from .messages import Forecast, Opening, price_quantity
 from .strategies.base import DayView, Strategy
 
 _Answer = TypeVar("_Answer")
@@ -45,15 +47,20 @@ class Trader(Agent):
         column = forecast.locations.index(location)
         return np.array([hour[column] for hour in forecast.values])
 
-    def day_view(self, bus: str) -> DayView:
-        start_s, hours = self.opening.start_s, self.opening.hours
+    def day_view(self, bus: str, terms: ServiceTerms | None = None) -> DayView:
+        opening, needs = self.opening, (terms or self.opening.services).needs
+        market, start_s = DAY_AHEAD if opening.day_ahead else REAL_TIME, opening.start_s
         return DayView(
-            times=tuple(self.calendar.local(start_s + hour * HOUR_S) for hour in range(hours)),
+            times=tuple(self.calendar.local(start_s + n * HOUR_S) for n in range(opening.hours)),
             day_hours=self.day.hours,
-            price_forecast=self.forecast(DAY_AHEAD_PRICE, bus),
-            real_time_price_forecast=self.forecast(REAL_TIME_PRICE, bus),
-            price_floor=self.opening.price_floor,
-            price_cap=self.opening.price_cap,
+            price_forecast=self.forecast(price_quantity(market, ENERGY), bus),
+            real_time_price_forecast=self.forecast(price_quantity(REAL_TIME, ENERGY), bus),
+            service_price_forecast={
+                product: self.forecast(price_quantity(market, product), needs.services[n].location)
+                for product, n in needs.at(bus).items()
+            },
+            price_floor=opening.price_floor,
+            price_cap=opening.price_cap,
             solver=self.solver,
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from ..market.bids import UnitOffer
-from ..market.ledger import Entry
+from ..market.ledger import DAY_AHEAD, Entry
 from ..market.records import Award, Reading
 from ..market.unit_audit import DayTally, Run, check_dispatch, offered_usd
 
@@ -50,6 +50,14 @@ class UnitWatch:
                 check_dispatch(offer.limits, before, award, period_h, self._ramps)
                 tally.spent_usd += offered_usd(offer, before, award, metered_mw[unit], period_h)
             self._records.runs[award.resource] = before.then(award)
+
+    def follow_service(self, market: str, unit: tuple[str, str], product: str, mw_h: float) -> None:
+        if tally := self._tallies.get(unit):
+            cost_usd = mw_h * self._records.offers[unit[1]].service_price(product)
+            if market == DAY_AHEAD:
+                tally.planned_usd += cost_usd
+            else:
+                tally.spent_usd += cost_usd
 
     def follow_money(self, entries: Iterable[Entry]) -> None:
         for entry in entries:

@@ -1,6 +1,10 @@
 """Read text files as people save them."""
 
 import codecs
+import gzip
+import io
+import zlib
+from itertools import islice
 from pathlib import Path
 
 from .errors import InputError
@@ -13,16 +17,20 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_GZIP_MARK = b"\x1f\x8b"
+_MOST_UNZIPPED_BYTES = 2**31
 
 
 def read_text(path: Path) -> str:
-    """Return a file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """Return a file's text with plain line ends, from UTF-8, -16, -32 or Windows-1252, or gzip."""
     try:
         raw = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    if raw.startswith(_GZIP_MARK):
+        raw = _unzipped(raw, path)
     for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)
@@ -31,6 +39,19 @@ def read_text(path: Path) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+
+
+def _unzipped(raw: bytes, path: Path) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(raw)) as file:
+            blocks = list(
+                islice(iter(lambda: file.read(2**20), b""), _MOST_UNZIPPED_BYTES // 2**20)
+            )
+            if file.read(1):
+                raise InputError(f"{path}: it unzips to over 2 GiB.")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error}).") from None
+    return b"".join(blocks)
 
 
 def _likely_encodings(raw: bytes) -> list[str]:

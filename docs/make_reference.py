@@ -8,18 +8,29 @@ from pydantic import BaseModel
 
 from gridbazaar.scenarios import grid_schema
 from gridbazaar.scenarios.agent_schema import KINDS
+from gridbazaar.scenarios.battery_schema import WearSettings
 from gridbazaar.scenarios.schema import Scenario
+from gridbazaar.scenarios.service_schema import RegulationSettings, ReserveSettings
 
 PAGE = Path(__file__).with_name("scenario.md")
 MARK = "<!-- Below this line, `make reference` writes the page from the schema. -->\n"
 EXPLAINED_ABOVE = ("kind", "placement", "parameters")
+WITHIN = {
+    "iso": {"The ISO's `reserve`": ReserveSettings, "The ISO's `regulation`": RegulationSettings},
+    "battery": {"A battery's `wear`": WearSettings},
+}
 
 
 def blocks() -> Iterator[tuple[str, type[BaseModel]]]:
     yield "Top level", Scenario
-    yield from grid_schema.BLOCKS.items()
+    yield "`grid`", grid_schema.GridSettings
+    yield "`grid.lines.NAME`", grid_schema.LineSettings
+    yield "`grid.units.NAME`", grid_schema.UnitSettings
+    yield "`grid.renewables.NAME`", grid_schema.RenewableSettings
+    yield "`grid.loads.BUS`", grid_schema.DailySeries
     for kind, settings in KINDS.items():
         yield f"`kind: {kind}`", settings
+        yield from WITHIN.get(kind, {}).items()
 
 
 def table(block: type[BaseModel]) -> Iterator[str]:

@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
 from msgspec import Struct
+
+from ..core.arrays import Floats
 
 
 class Battery(Struct, frozen=True):
@@ -11,10 +14,29 @@ class Battery(Struct, frozen=True):
     max_soc_mwh: float
     efficiency: float  # each way
 
-    def soc_after(self, soc_mwh: float, power_mw: float, hours: float) -> float:
-        """Return the state of charge after holding `power_mw` for `hours`."""
-        drawn_mw = power_mw / self.efficiency if power_mw > 0 else power_mw * self.efficiency
-        return soc_mwh - drawn_mw * hours
+    @property
+    def range_mw(self) -> tuple[float, float]:
+        return -self.power_mw, self.power_mw
+
+    def drawn_mw(self, power_mw: Floats) -> Floats:
+        """Return the draw on the charge for each grid-side power."""
+        return np.where(power_mw > 0, power_mw / self.efficiency, power_mw * self.efficiency)
+
+    def follow(self, soc_mwh: float, wanted_mw: Floats, step_h: float) -> tuple[Floats, Floats]:
+        """Follow set-points within the limits. Return each step's power and final charge."""
+        power_mw = np.clip(wanted_mw, -self.power_mw, self.power_mw)
+        trace_mwh = soc_mwh - step_h * np.cumsum(self.drawn_mw(power_mw))
+        if self.min_soc_mwh <= trace_mwh.min() and trace_mwh.max() <= self.max_soc_mwh:
+            return power_mw, trace_mwh
+        for step, wanted in enumerate(power_mw.tolist()):
+            power_mw[step] = self.feasible_mw(soc_mwh, wanted, step_h)
+            soc_mwh = trace_mwh[step] = self.within_limits(
+                soc_mwh - step_h * float(self.drawn_mw(power_mw[step]))
+            )
+        return power_mw, trace_mwh
+
+    def within_limits(self, soc_mwh: float) -> float:
+        return min(max(soc_mwh, self.min_soc_mwh), self.max_soc_mwh)
 
     def most_discharge_mw(self, soc_mwh: float, hours: float) -> float:
         return min(self.power_mw, max(soc_mwh - self.min_soc_mwh, 0.0) * self.efficiency / hours)

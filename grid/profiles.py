@@ -73,3 +73,24 @@ class Series:
             for profile in (self.forecast, self.actual)
         )
         return Series(forecast, actual)
+
+    def total(self, scale: float = 1.0) -> "Series":
+        """Return the sum of the columns, times `scale`, as one column."""
+        forecast, actual = (
+            replace(profile, weights=scale * profile.weights.sum(axis=1, keepdims=True))
+            for profile in (self.forecast, self.actual)
+        )
+        return Series(forecast, actual)
+
+    def at_least(self, other: "Series") -> "Series":
+        """Return the larger of two series of one column, at each moment."""
+        start_s, end_s = max(self.start_s, other.start_s), min(self.end_s, other.end_s)
+
+        def larger(first: Profile, second: Profile) -> Profile:
+            step_s = int(np.gcd(first.step_s, second.step_s))
+            both = [
+                p.mean_mw(start_s, step_s, (end_s - start_s) // step_s) for p in (first, second)
+            ]
+            return Profile(start_s, step_s, np.maximum(*both), np.ones((1, 1)))
+
+        return Series(larger(self.forecast, other.forecast), larger(self.actual, other.actual))

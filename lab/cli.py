@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from .commands import models, runs, scenarios
+from .commands import models, runs, scenarios, studies
 
 app = typer.Typer(
     help="Co-simulate wholesale, distribution and retail electricity markets. "
@@ -18,6 +18,7 @@ app.command("export")(runs.export)
 app.command("list")(scenarios.list_bundled)
 app.command("new")(scenarios.new)
 app.command("check")(scenarios.check)
+app.command("study")(studies.study)
 app.command("clear")(models.clear)
 app.command("feeder")(models.feeder)
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+_MOST_BATTERIES = 6
+
 
 def dollars(amount_usd: float) -> str:
     rounded = round(amount_usd) if abs(amount_usd) >= 100 else round(amount_usd, 2)
@@ -22,17 +24,18 @@ def title(summary: dict[str, Any]) -> str:
 def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Return (label, text) for each figure that the run has."""
     lines = []
-    if summary["commitment_gap"] is not None:
-        planned = f"{dollars(summary['day_ahead_cost_usd'])} as offered"
-        planned += f", commitment gap {summary['commitment_gap']:.2%}"
-        lines += [
-            ("Production cost", dollars(summary["production_cost_usd"])),
-            ("Day-ahead cost", planned),
-        ]
+    if summary["prices"]:
+        lines.append(("Production cost", dollars(summary["production_cost_usd"])))
+        if (gap := summary["commitment_gap"]) is not None:
+            offered = dollars(summary["day_ahead_cost_usd"])
+            lines.append(("Day-ahead cost", f"{offered} as offered, commitment gap {gap:.2%}"))
         for market, label in (("day_ahead", "Day-ahead price"), ("real_time", "Real-time price")):
-            text = "mean {mean:,.2f} $/MWh, from {min:,.2f} to {max:,.2f}"
-            lines.append((label, text.format(**summary["prices"][market])))
+            if figures := summary["prices"].get(market):
+                text = "mean {mean:,.2f} $/MWh, from {min:,.2f} to {max:,.2f}"
+                lines.append((label, text.format(**figures)))
         lines.append(("Load shed", f"{summary['load_shed_mwh']:,.2f} MWh"))
+    for name, figures in list(summary["batteries"].items())[:_MOST_BATTERIES]:
+        lines.append((f"Battery '{name}'", _battery_text(figures)))
     lines += [
         (f"Feeder '{name}'", _feeder_text(figures)) for name, figures in summary["feeders"].items()
     ]
@@ -41,6 +44,16 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
             ("Events", ", ".join(f"{kind} ({n:,})" for kind, n in summary["events"].items()))
         )
     return [*lines, ("Audit", f"clean in all {counted(summary['audited_intervals'], 'interval')}")]
+
+
+def _battery_text(figures: dict[str, Any]) -> str:
+    def beside_plan(amount_usd: float, planned_usd: float | None) -> str:
+        return dollars(amount_usd) + (
+            "" if planned_usd is None else f" (planned {dollars(planned_usd)})"
+        )
+
+    earned = beside_plan(sum(figures["revenue_usd"].values()), figures["planned_revenue_usd"])
+    return f"earned {earned}, wear {beside_plan(figures['wear_usd'], figures['planned_wear_usd'])}"
 
 
 def _feeder_text(figures: dict[str, Any]) -> str:

@@ -14,6 +14,8 @@ from ..agents.messages import (
     CostReport,
     Event,
     FeederReport,
+    PerformanceReport,
+    PlanReport,
     Prices,
     Readings,
     Statement,
@@ -47,12 +49,13 @@ class Recorder(Participant):
 
     @handles(Prices)
     def note_prices(self, sender: str, m: Prices) -> None:
-        for period, (prices, energy_parts) in enumerate(
-            zip(m.prices, m.energy_components, strict=True)
-        ):
-            time_s = m.start_s + period * m.period_s
+        for period, prices in enumerate(m.prices):
+            when = (m.start_s + period * m.period_s, m.market, m.product)
+            energy_parts = (
+                m.energy_components[period] if m.energy_components else [None] * len(prices)
+            )
             self._rows["prices"] += [
-                (time_s, m.market, m.product, location, price, energy, price - energy)
+                (*when, location, price, energy, None if energy is None else price - energy)
                 for location, price, energy in zip(m.locations, prices, energy_parts, strict=True)
             ]
 
@@ -91,6 +94,15 @@ class Recorder(Participant):
     def note_clearing(self, sender: str, report: ClearingReport) -> None:
         self._add("clearings", report.totals)
         self._add("congestion", report.binding_lines)
+        self._add("services", report.services)
+
+    @handles(PerformanceReport)
+    def note_performance(self, sender: str, report: PerformanceReport) -> None:
+        self._add("performance", report.performances)
+
+    @handles(PlanReport)
+    def note_plan(self, sender: str, report: PlanReport) -> None:
+        self._add("plans", report.awards)
 
     @handles(StorageReport)
     def note_storage(self, sender: str, report: StorageReport) -> None:

@@ -1,4 +1,4 @@
-"""`report.html`: one file that works offline."""
+"""HTML pages: each is one file that works offline."""
 
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,17 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters["dollars"] = dollars
 
 
+def render_page(template: str, **content: Any) -> str:
+    return _TEMPLATES.get_template(template).render(plotly=get_plotlyjs(), **content)
+
+
 def render_report(results: Results, summary: dict[str, Any]) -> str:
-    return _TEMPLATES.get_template("report.html").render(
+    return render_page(
+        "report.html",
         title=title(summary),
         status=summary["status"],
         headlines=headlines(summary),
         profits=results.profits(),
         figures=run_figures(results),
         notices=results.manifest["notices"],
-        plotly=get_plotlyjs(),
     )

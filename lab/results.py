@@ -63,6 +63,18 @@ class Results:
         return self._read("congestion")
 
     @property
+    def services(self) -> pd.DataFrame:
+        return self._read("services")
+
+    @property
+    def performance(self) -> pd.DataFrame:
+        return self._read("performance")
+
+    @property
+    def plans(self) -> pd.DataFrame:
+        return self._read("plans")
+
+    @property
     def storage(self) -> pd.DataFrame:
         return self._read("storage")
 

@@ -1,5 +1,7 @@
 """A run's headline figures: what `summary.json` holds."""
 
+import math
+from collections import defaultdict
 from typing import Any
 
 import pandas as pd
@@ -16,6 +18,7 @@ def summarise(results: Results) -> dict[str, Any]:
         clearings[clearings["market"] == market] for market in (DAY_AHEAD, REAL_TIME)
     )
     meters = results.table("meters", ["agent", "delivered_mw"])
+    services = results.services.groupby("market")["cost_usd"].sum()
     intervals = int(max(len(real_time), feeders["time"].nunique()))
     return {
         "format_version": results.manifest["format_version"],
@@ -25,7 +28,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "intervals": intervals,
         "interval_minutes": scenario["interval_minutes"],
         "production_cost_usd": float(costs["amount_usd"].sum()),
-        "day_ahead_cost_usd": float(day_ahead["cost_usd"].sum()),
+        "day_ahead_cost_usd": float(day_ahead["cost_usd"].sum() + services.get(DAY_AHEAD, 0.0)),
         "commitment_gap": _finite(day_ahead["gap"].max()),
         "load_shed_mwh": float(real_time["shortage_mw"].sum() * period_h),
         "surplus_cut_mwh": float(real_time["surplus_mw"].sum() * period_h),
@@ -34,6 +37,7 @@ def summarise(results: Results) -> dict[str, Any]:
         ),
         "prices": _price_ranges(results),
         "profits_usd": results.profits()["profit_usd"].to_dict(),
+        "batteries": _battery_figures(results),
         "feeders": {
             str(name): _feeder_figures(rows, period_h) for name, rows in feeders.groupby("feeder")
         },
@@ -56,6 +60,29 @@ def _price_ranges(results: Results) -> dict[str, dict[str, float]]:
             "max": float(price.max()),
         }
         for market, price in energy
+    }
+
+
+def _battery_figures(results: Results) -> dict[str, dict[str, Any]]:
+    """Return each owner's revenue by product and its wear, beside what it planned, if it did."""
+    ledger = results.table("ledger", ["product", "payer", "payee", "amount_usd"])
+    received, paid = (
+        ledger.groupby([side, "product"])["amount_usd"].sum() for side in ("payee", "payer")
+    )
+    net_usd = received.rename_axis(paid.index.names).sub(paid, fill_value=0.0)
+    revenue_usd: dict[str, dict[str, float]] = defaultdict(dict)
+    for (agent, product), amount_usd in zip(net_usd.index, net_usd, strict=True):
+        revenue_usd[agent][product] = amount_usd
+    planned_usd = results.plans.groupby("agent")["revenue_usd"].sum()
+    return {
+        str(agent): {
+            "revenue_usd": revenue_usd[str(agent)],
+            "planned_revenue_usd": _finite(planned_usd.get(str(agent), math.nan)),
+            "wear_usd": float(rows["wear_usd"].sum()),
+            "planned_wear_usd": _finite(rows["planned_wear_usd"].sum(min_count=1)),
+            "cycles": int(rows["cycles"].sum()),
+        }
+        for agent, rows in results.storage.groupby("agent")
     }
 
 

@@ -45,8 +45,22 @@ SCHEMAS = {
         market="text", line="text", flow_mw="real", limit_mw="real", shadow_price="real",
         prepaid_mw="real",
     ),
+    "services": _schema(
+        market="text", product="text", location="text", required_mw="real", awarded_mw="real",
+        shortage_mw="real", cost_usd="real",
+    ),
+    "performance": _schema(
+        agent="text", resource="text", product="text", location="text", awarded_mw="real",
+        delivered_mw="real", score="real",
+    ),
+    "plans": _schema(
+        market="text", product="text", agent="text", resource="text", power_mw="real",
+        price="real", revenue_usd="real",
+    ),
     "storage": _schema(
-        agent="text", soc_mwh="real", charge_mw="real", discharge_mw="real", wear_usd="real",
+        agent="text", resource="text", soc_mwh="real", charge_mw="real", discharge_mw="real",
+        agc_loss_mwh="real", wear_usd="real", planned_wear_usd="real", cycles="whole",
+        capacity_mwh="real",
     ),
     "feeders": _schema(
         feeder="text", converged="flag", source_mw="real", load_mw="real", loss_mw="real",

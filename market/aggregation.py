@@ -33,9 +33,9 @@ def share_out(curves: Sequence[Curve], award_mw: float) -> list[float]:
     """
     least_mw, most_mw = [c.least_mw for c in curves], [c.most_mw for c in curves]
     if award_mw < sum(least_mw):
-        return _cut(least_mw, [max(c.fixed_mw, 0.0) for c in curves], sum(least_mw) - award_mw)
+        return _cut(least_mw, [max(mw, 0.0) for mw in least_mw], sum(least_mw) - award_mw)
     if award_mw > sum(most_mw):
-        return _cut(most_mw, [min(c.fixed_mw, 0.0) for c in curves], sum(most_mw) - award_mw)
+        return _cut(most_mw, [min(mw, 0.0) for mw in most_mw], sum(most_mw) - award_mw)
     left_mw = award_mw - sum(least_mw)
     filled: dict[float, float] = defaultdict(float)
     for price, size_mw in _by_price(step for c in curves for step in (*c.demand, *c.supply)):

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 from ..core.errors import RunError
 from ..grid.battery import Battery
-from .ledger import BALANCING, ENERGY, LOSSES, MAKE_WHOLE, Entry, net_receipts_usd
+from .ledger import BALANCING, ENERGY, LOSSES, Entry, net_receipts_usd
 from .records import Award, BindingLine, FeederStatus, Reading, StorageStatus
 from .settlement import deviations_mw
 
@@ -38,22 +39,25 @@ def check_billed_once(
     real_time: Iterable[Entry],
     readings: Iterable[Reading],
     period_h: float,
+    product: str = ENERGY,
 ) -> None:
-    """Each party is paid for its metered energy, no more and no less, over the two settlements.
+    """Each party is paid for what it delivered, no more and no less, over the two settlements.
 
     `day_ahead` holds the entries of the hour in which the interval lies.
     """
     billed_mwh: dict[str, float] = defaultdict(float)
     for entries, share in ((day_ahead, period_h), (real_time, 1.0)):
         for entry in entries:
-            if entry.product == ENERGY and entry.energy_mwh is not None:
+            if entry.product == product and entry.energy_mwh is not None:
                 billed_mwh[entry.payee] += share * entry.energy_mwh
                 billed_mwh[entry.payer] -= share * entry.energy_mwh
     metered_mwh: dict[str, float] = defaultdict(float)
     for reading in readings:
         metered_mwh[reading.agent] += reading.delivered_mw * period_h
     for party in sorted((billed_mwh.keys() | metered_mwh.keys()) - {operator}):
-        require_equal(f"the energy billed to {party}", billed_mwh[party], metered_mwh[party], "MWh")
+        require_equal(
+            f"the {product} billed to {party}", billed_mwh[party], metered_mwh[party], "MWh"
+        )
 
 
 def check_congestion_rent(
@@ -73,9 +77,10 @@ def check_passed_on(operator: str, entries: Iterable[Entry]) -> None:
     _require_surplus(f"{operator}'s surplus", operator, traded, 0.0)
 
 
-def check_make_whole_funded(operator: str, entries: Iterable[Entry]) -> None:
-    payments = [entry for entry in entries if entry.product == MAKE_WHOLE]
-    _require_surplus(f"{operator}'s net of make-whole payments", operator, payments, 0.0)
+def check_funded(operator: str, entries: Iterable[Entry], product: str) -> None:
+    """What an operator pays for a service, or to make parties whole, it charges in full."""
+    payments = [entry for entry in entries if entry.product == product]
+    _require_surplus(f"{operator}'s net of {product} payments", operator, payments, 0.0)
 
 
 def check_entries(entries: Iterable[Entry]) -> None:
@@ -103,21 +108,32 @@ def check_feeder_balance(
 
 
 def check_storage(
-    battery: Battery, before_mwh: float, status: StorageStatus, metered_mw: float, period_h: float
+    battery: Battery,
+    before_mwh: float,
+    status: StorageStatus,
+    metered_mw: float,
+    trace_mw: Sequence[float],
+    period_h: float,
 ) -> None:
-    """The battery stays within its limits, and its charge follows its meter."""
-    name, charge_mw, discharge_mw = status.agent, status.charge_mw, status.discharge_mw
-    require_within(
-        f"{name}'s charge", status.soc_mwh, battery.min_soc_mwh, battery.max_soc_mwh, "MWh"
-    )
-    for power_mw in (charge_mw, discharge_mw, charge_mw + discharge_mw):
-        require_within(f"{name}'s power", power_mw, 0.0, battery.power_mw, "MW")
-    require_equal(f"{name}'s net power", discharge_mw - charge_mw, metered_mw, "MW")
+    """At every AGC step the battery stays within its limits, and its charge follows its meter."""
+    name, charge_mw, discharge_mw = status.resource, status.charge_mw, status.discharge_mw
+    rating_mw, efficiency = battery.power_mw, battery.efficiency
+    for power_mw in (charge_mw, discharge_mw, max(trace_mw), min(trace_mw)):
+        require_within(f"{name}'s power", power_mw, -rating_mw, rating_mw, "MW")
+    for net_mw in (discharge_mw - charge_mw, sum(trace_mw) / len(trace_mw)):
+        require_equal(f"{name}'s net power", net_mw, metered_mw, "MW")
     require_equal(f"{name}'s opposed power", min(charge_mw, discharge_mw), 0.0, "MW")
-    stored_mwh = (charge_mw * battery.efficiency - discharge_mw / battery.efficiency) * period_h
-    require_equal(
-        f"{name}'s charge", status.soc_mwh, before_mwh + stored_mwh, "MWh", battery.power_mw
-    )
+
+    step_h = period_h / len(trace_mw)
+    gains_mwh = (-step_h * (mw / efficiency if mw > 0 else mw * efficiency) for mw in trace_mw)
+    trace_mwh = list(accumulate(gains_mwh, initial=before_mwh))
+    for soc_mwh in (min(trace_mwh), max(trace_mwh), status.soc_mwh):
+        require_within(f"{name}'s charge", soc_mwh, battery.min_soc_mwh, battery.max_soc_mwh, "MWh")
+    net_gain_mwh = (
+        charge_mw * efficiency - discharge_mw / efficiency
+    ) * period_h - status.agc_loss_mwh
+    for expected_mwh in (trace_mwh[-1], before_mwh + net_gain_mwh):
+        require_equal(f"{name}'s charge", status.soc_mwh, expected_mwh, "MWh", rating_mw)
 
 
 def _require_surplus(

@@ -1,13 +1,14 @@
 """What participants offer to a market. Injection is positive, and prices are in $/MWh."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from msgspec import Struct, structs
 
 from ..grid.battery import Battery
 from ..grid.units import Step, UnitCosts, UnitLimits, unit_fault
+from .services import ServiceOffer
 
 # No market has a bid this large, and beyond it solvers lose their accuracy.
 _MOST_MW = 1e7
@@ -18,12 +19,13 @@ class Curve(Struct, frozen=True, omit_defaults=True):
 
     `fixed_mw` is injected, or withdrawn if negative, at any price. Each `supply` step is sold at
     its price or above, cheapest first. Each `demand` step is bought at its price or below, dearest
-    first.
+    first. `services` are offers of reserve and regulation.
     """
 
     fixed_mw: float = 0.0
     supply: tuple[Step, ...] = ()
     demand: tuple[Step, ...] = ()
+    services: tuple[ServiceOffer, ...] = ()
 
     @property
     def least_mw(self) -> float:
@@ -34,12 +36,14 @@ class Curve(Struct, frozen=True, omit_defaults=True):
         return self.fixed_mw + sum(step.power_mw for step in self.supply)
 
 
-class CurveBid(Struct, frozen=True, tag="curves"):
+class CurveBid(Struct, frozen=True, tag="curves", omit_defaults=True):
     """A curve for each period of the market, with no link between periods."""
 
     resource: str
     bus: str
     curves: tuple[Curve, ...]
+    range_mw: tuple[float, float] | None = None  # in which energy and services must fit together
+    mileage_multiplier: float = 1.0  # the ISO sets it, whatever the bidder says
 
 
 class UnitOffer(Struct, frozen=True, tag="unit"):
@@ -49,6 +53,15 @@ class UnitOffer(Struct, frozen=True, tag="unit"):
     bus: str
     limits: UnitLimits
     costs: UnitCosts
+    services: tuple[ServiceOffer, ...] = ()
+    mileage_multiplier: float = 1.0
+
+    @property
+    def range_mw(self) -> tuple[float, float]:
+        return self.limits.min_mw, self.limits.max_mw
+
+    def service_price(self, product: str) -> float:
+        return next((offer.price for offer in self.services if offer.product == product), 0.0)
 
 
 class StorageOffer(Struct, frozen=True, tag="storage"):
@@ -59,6 +72,12 @@ class StorageOffer(Struct, frozen=True, tag="storage"):
     battery: Battery
     soc_mwh: float
     discharge_price: float = 0.0  # what each MWh discharged costs its owner
+    services: tuple[ServiceOffer, ...] = ()
+    mileage_multiplier: float = 1.0
+
+    @property
+    def range_mw(self) -> tuple[float, float]:
+        return self.battery.range_mw
 
 
 Bid = CurveBid | UnitOffer | StorageOffer
@@ -99,6 +118,24 @@ def bid_fault(bid: Bid, periods: int, floor: float, cap: float) -> str | None:
         return f"a state of charge of {bid.soc_mwh:g} MWh is outside the battery's limits"
     discharge = Step(bid.battery.power_mw, bid.discharge_price)
     return bid.battery.fault() or _steps_fault([discharge], 0.0, cap)
+
+
+def services_fault(bid: Bid, products: Collection[str], cap: float) -> str | None:
+    """Return why a market that buys `products` at the bid's bus cannot take its services."""
+    periods = (
+        [curve.services for curve in bid.curves] if isinstance(bid, CurveBid) else [bid.services]
+    )
+    for offers in filter(None, periods):
+        offered = [offer.product for offer in offers]
+        if unknown := [product for product in offered if product not in products]:
+            return f"it offers {unknown[0]}, but here the ISO buys {', '.join(products) or 'none'}"
+        if len(set(offered)) < len(offered):
+            return "it offers a product twice in one period"
+        if fault := _steps_fault([Step(offer.power_mw, offer.price) for offer in offers], 0.0, cap):
+            return fault
+        if isinstance(bid, CurveBid) and bid.range_mw is None:
+            return "it offers services with no range for them to fit in"
+    return None
 
 
 def _steps_fault(steps: Sequence[Step], floor: float, cap: float) -> str | None:

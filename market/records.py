@@ -57,13 +57,65 @@ class Cost(Struct, frozen=True):
     amount_usd: float
 
 
+class ServiceTotals(Struct, frozen=True):
+    time: int
+    market: str
+    product: str
+    location: str
+    required_mw: float
+    awarded_mw: float
+    shortage_mw: float
+    cost_usd: float  # as offered
+
+
+class Response(Struct, frozen=True):
+    """What a resource with service awards did in one interval."""
+
+    resource: str
+    power_mw: tuple[float, ...]  # at each AGC step, its energy award included
+    reserve_mw: float  # that it could have delivered throughout
+
+
+class Performance(Struct, frozen=True):
+    """A real-time service award, and what is paid for: what was asked of it, times its score."""
+
+    time: int
+    agent: str
+    resource: str
+    product: str
+    location: str
+    awarded_mw: float
+    delivered_mw: float
+    score: float
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.agent, self.resource, self.location, self.delivered_mw)
+
+
+class PlannedAward(Struct, frozen=True):
+    time: int
+    market: str
+    product: str
+    agent: str
+    resource: str
+    power_mw: float
+    price: float
+    revenue_usd: float
+
+
 class StorageStatus(Struct, frozen=True):
     time: int
     agent: str
+    resource: str
     soc_mwh: float  # at the interval's end
-    charge_mw: float
+    charge_mw: float  # the interval's net power is one or the other
     discharge_mw: float
+    agc_loss_mwh: float  # lost by swinging between the two within the interval
     wear_usd: float
+    planned_wear_usd: float | None
+    cycles: int  # closed in this interval
+    capacity_mwh: float
 
 
 class FeederStatus(Struct, frozen=True):

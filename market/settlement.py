@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .ledger import MAKE_WHOLE, SYSTEM_LOAD, Book
+from .ledger import DAY_AHEAD, ENERGY, MAKE_WHOLE, REAL_TIME, SYSTEM_LOAD, Book
 from .records import Award, Reading
 
 # Less than this is the solver's rounding, not a loss.
@@ -14,7 +14,7 @@ _LEAST_MAKE_WHOLE_USD = 1e-6
 def settle_day_ahead(book: Book, awards: Iterable[Award], prices: Mapping[str, float]) -> None:
     """Pay one hour's awards at their locations' prices."""
     for award in awards:
-        book.buy(award.agent, award.power_mw, prices[award.location], award.resource)
+        book.buy(award.agent, award.power_mw, prices[award.location], award.resource, award.product)
 
 
 def settle_real_time(
@@ -23,10 +23,11 @@ def settle_real_time(
     readings: Iterable[Reading],
     prices: Mapping[str, float],
     period_h: float,
+    product: str = ENERGY,
 ) -> None:
     """Pay (metered − day-ahead award) · real-time price. An award with no meter is bought back."""
     for (agent, resource, location), power_mw in deviations_mw(day_ahead, readings).items():
-        book.buy(agent, power_mw * period_h, prices[location], resource)
+        book.buy(agent, power_mw * period_h, prices[location], resource, product)
 
 
 def deviations_mw(
@@ -45,21 +46,16 @@ def deviations_mw(
 class UnitAccount:
     """One unit's operating day, with costs as it offered them."""
 
-    day_ahead_cost_usd: float = 0.0
-    day_ahead_revenue_usd: float = 0.0
-    real_time_cost_usd: float = 0.0  # of all that it was dispatched to do
-    real_time_revenue_usd: float = 0.0  # for its deviations alone
+    # Real-time cost is of all that it did, and real-time revenue is for its deviations alone.
+    cost_usd: dict[str, float] = field(default_factory=lambda: {DAY_AHEAD: 0.0, REAL_TIME: 0.0})
+    revenue_usd: dict[str, float] = field(default_factory=lambda: {DAY_AHEAD: 0.0, REAL_TIME: 0.0})
 
-    @property
-    def day_ahead_make_whole_usd(self) -> float:
-        """What its day-ahead schedule would lose over the day."""
-        return _loss_usd(self.day_ahead_cost_usd - self.day_ahead_revenue_usd)
-
-    @property
-    def real_time_make_whole_usd(self) -> float:
-        """What its actual dispatch still loses, after all other payments."""
-        paid_usd = self.day_ahead_revenue_usd + self.day_ahead_make_whole_usd
-        return _loss_usd(self.real_time_cost_usd - paid_usd - self.real_time_revenue_usd)
+    def make_whole_usd(self, market: str) -> float:
+        """What its day-ahead schedule would lose; in real time, what it loses after that."""
+        day_ahead_usd = _loss_usd(self.cost_usd[DAY_AHEAD] - self.revenue_usd[DAY_AHEAD])
+        if market == DAY_AHEAD:
+            return day_ahead_usd
+        return _loss_usd(self.cost_usd[REAL_TIME] - sum(self.revenue_usd.values()) - day_ahead_usd)
 
 
 def settle_make_whole(
@@ -68,8 +64,14 @@ def settle_make_whole(
     """Pay what each (agent, resource) is owed, and charge it to the market's load pro rata."""
     for (agent, resource), amount_usd in owed_usd.items():
         book.pay(agent, amount_usd, MAKE_WHOLE, resource)
+    charge_to_load(book, sum(owed_usd.values()), MAKE_WHOLE, load_mwh)
+
+
+def charge_to_load(
+    book: Book, amount_usd: float, product: str, load_mwh: Mapping[str, float]
+) -> None:
     payers = {party: mwh for party, mwh in load_mwh.items() if mwh > 0} or {SYSTEM_LOAD: 1.0}
-    book.recover(sum(owed_usd.values()), MAKE_WHOLE, payers)
+    book.recover(amount_usd, product, payers)
 
 
 def _loss_usd(shortfall_usd: float) -> float:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from .battery_schema import SiteSettings
+from .service_schema import RegulationSettings, ReserveSettings
 from .settings import Name, Names, NonNegative, Phases, Positive, Settings
 
 _Count = Annotated[int, Field(ge=1, le=100_000)]
@@ -32,6 +34,8 @@ class IsoSettings(_AgentSettings):
 
     kind: Literal["iso"]
     count: Annotated[int, Field(ge=1, le=1)] = 1
+    day_ahead: bool = True
+    """With `false`, there is only the real-time market, and every unit is always on."""
     look_ahead_hours: Annotated[int, Field(ge=0, le=144)] = 24
     """Hours after the operating day that the commitment also covers."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 0.01
@@ -50,6 +54,14 @@ class IsoSettings(_AgentSettings):
     """$/MWh at which self-schedules and minimum outputs are cut. No bid may be below it."""
     overload_price: Annotated[float, Field(gt=0, le=1e7)] = 10000.0
     """$/MWh of flow at which a line is overloaded instead."""
+    real_time_ramps: bool = True
+    """With `false`, no ramp limit links one interval to the next."""
+    reserve: ReserveSettings | None = None
+    """See below. `reserve: {}` buys it with the defaults."""
+    regulation: RegulationSettings | None = None
+    """See below. `regulation: {}` buys it with the defaults."""
+    best_response_rounds: Annotated[int, Field(ge=1, le=100)] = 5
+    """The most turns that each battery with `foresight` gets, to answer the others' plans."""
 
 
 class GeneratorSettings(StrategicSettings):
@@ -66,59 +78,29 @@ class GeneratorSettings(StrategicSettings):
     """Only units with these fuels."""
 
 
-class BatterySettings(StrategicSettings):
+class BatterySettings(SiteSettings, StrategicSettings):
     """Owns a battery, at a transmission bus or on a feeder."""
 
     kind: Literal["battery"]
     strategy: Name = "arbitrage"
-    """`arbitrage`, `iso_scheduled`, `idle`, or your own."""
+    """`arbitrage`, `price_taker`, `price_maker`, `iso_scheduled`, `idle`, or your own."""
     count: _Count = 1
     """Make this many like owners."""
-    bus: Name
-    """A bus of the grid, or of `feeder`."""
+    foresight: bool = False
+    """Whether the ISO shows it the whole real-time day in advance. `price_maker` needs this."""
+    sites: dict[Name, SiteSettings] = Field(default_factory=dict)
+    """Its further batteries, by name, each with its own keys from `bus` to `wear`."""
     feeder: Name | None = None
     """The feeder agent that it is on. Its ratings are then totals over the feeder's copies."""
     phases: Phases | None = None
     """On a feeder: the phases that share its power. By default, all of the bus's."""
-    power_mw: Positive
-    """Its rating, for charge and discharge."""
-    energy_mwh: Positive
-    """Its capacity."""
-    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.95
-    """Each way."""
-    min_soc_mwh: NonNegative = 0.0
-    """Its least state of charge."""
-    max_soc_mwh: Positive | None = None
-    """Its greatest state of charge. By default, `energy_mwh`."""
-    initial_soc_mwh: NonNegative | None = None
-    """By default `min_soc_mwh`, so that no profit comes from energy it never bought."""
-    wear_usd_per_mwh: NonNegative = 0.0
-    """The cost of wear for each MWh discharged."""
-
-    @property
-    def soc_range_mwh(self) -> tuple[float, float]:
-        return self.min_soc_mwh, self.max_soc_mwh or self.energy_mwh
-
-    @property
-    def first_soc_mwh(self) -> float:
-        return self.min_soc_mwh if self.initial_soc_mwh is None else self.initial_soc_mwh
 
     @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        least_mwh, most_mwh = self.soc_range_mwh
-        if most_mwh > self.energy_mwh:
-            raise ValueError(f"max_soc_mwh, {most_mwh:g}, is above energy_mwh, {self.energy_mwh:g}")
-        if least_mwh >= most_mwh:
-            raise ValueError(
-                f"min_soc_mwh, {least_mwh:g}, must be below the {most_mwh:g} MWh it can hold"
-            )
-        if not least_mwh <= self.first_soc_mwh <= most_mwh:
-            raise ValueError(
-                f"initial_soc_mwh, {self.first_soc_mwh:g}, is outside the {least_mwh:g} to "
-                f"{most_mwh:g} MWh it can hold"
-            )
+    def _suits_its_market(self) -> Self:
         if self.phases and not self.feeder:
             raise ValueError("`phases` is only for a battery on a feeder")
+        if self.feeder and (self.sites or self.foresight):
+            raise ValueError("a battery on a feeder can have neither `sites` nor `foresight`")
         return self
 
 

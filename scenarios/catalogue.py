@@ -8,20 +8,29 @@ from .yaml_file import parse_yaml
 BUNDLED = Path(__file__).parent / "bundled"
 STARTER = Path(__file__).parent / "starter.yaml"
 
-# By agent kind: the module in `agents.strategies`, its base class, and its strategies by name.
-STRATEGIES: dict[str, tuple[str, str, dict[str, str]]] = {
-    "generator": ("generator", "GeneratorStrategy", {"cost": "AtCost", "markup": "Markup"}),
-    "battery": (
-        "battery",
-        "BatteryStrategy",
-        {"arbitrage": "Arbitrage", "iso_scheduled": "IsoScheduled", "idle": "Idle"},
+_BUYER = ("buyer.BuyerStrategy", {"forecast": "buyer.BuyForecast"})
+
+# By agent kind: its base class, and its strategies by name. All are within `agents.strategies`.
+STRATEGIES: dict[str, tuple[str, dict[str, str]]] = {
+    "generator": (
+        "generator.GeneratorStrategy",
+        {"cost": "generator.AtCost", "markup": "generator.Markup"},
     ),
-    "dso": ("buyer", "BuyerStrategy", {"forecast": "BuyForecast"}),
-    "retailer": ("buyer", "BuyerStrategy", {"forecast": "BuyForecast"}),
+    "battery": (
+        "battery.BatteryStrategy",
+        {
+            "arbitrage": "planners.Arbitrage",
+            "price_taker": "planners.PriceTaker",
+            "price_maker": "planners.PriceMaker",
+            "iso_scheduled": "battery.IsoScheduled",
+            "idle": "battery.Idle",
+        },
+    ),
+    "dso": _BUYER,
+    "retailer": _BUYER,
     "forecaster": (
-        "forecaster",
-        "ForecastStrategy",
-        {"regression": "Regression", "seasonal_naive": "SeasonalNaive"},
+        "forecaster.ForecastStrategy",
+        {"regression": "forecaster.Regression", "seasonal_naive": "forecaster.SeasonalNaive"},
     ),
 }
 

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .settings import Name, Names, NonNegative, Numbers, Positive, Settings
+from .settings import Day, Name, Names, NonNegative, Numbers, Positive, Settings
 
 RTS_GMLC = "rts-gmlc"
 _VALUES_A_DAY = (1, 24, 96, 288)
@@ -77,11 +77,32 @@ class RenewableSettings(DailySeries):
     """A label by which a generator agent can choose it."""
 
 
+class DateRange(Settings):
+    first: Day
+    """The first day."""
+    last: Day
+    """The last day."""
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.last < self.first:
+            raise ValueError("`last` is before `first`")
+        return self
+
+
 class GridSettings(Settings):
     source: Name | None = None
     """`rts-gmlc`, a folder in its layout, or a MATPOWER `.m` file. `grid: X` is short for this."""
     load_scale: Positive = 1.0
     """Multiplies every load."""
+    areas: Names | None = None
+    """Keep only these areas, with no ties to the others."""
+    without_fuels: Names | None = None
+    """Leave out the units with these fuels."""
+    average_day: DateRange | None = None
+    """Make every day the mean of the data's days from `first` to `last`."""
+    relax_units: bool = False
+    """Keep every unit on, free to run from zero, at the convex hull of its costs."""
     load_shape: DailyValues | None = None
     """For a MATPOWER case: multipliers of its load through the day. By default it is flat."""
     buses: Names | None = None
@@ -109,13 +130,3 @@ class GridSettings(Settings):
         if self.load_shape and not self.is_matpower:
             raise ValueError("`load_shape` is for a MATPOWER case; other grids bring their own")
         return self
-
-
-# For the reference page.
-BLOCKS: dict[str, type[Settings]] = {
-    "`grid`": GridSettings,
-    "`grid.lines.NAME`": LineSettings,
-    "`grid.units.NAME`": UnitSettings,
-    "`grid.renewables.NAME`": RenewableSettings,
-    "`grid.loads.BUS`": DailySeries,
-}

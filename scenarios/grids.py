@@ -9,20 +9,19 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
-from ..agents.history import HISTORY_DAYS
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..core.time import DAY_S, Calendar
+from ..core.time import Calendar
 from ..grid.cases.matpower import read_matpower
 from ..grid.cases.rts_gmlc import read_rts_gmlc
 from ..grid.network import Line, Network
-from ..grid.profiles import Profile, Series
+from ..grid.profiles import Series
+from ..grid.simplify import only_areas, with_relaxed_units, without_fuels
 from ..grid.system import PowerSystem
 from ..grid.units import StartCost, Step, ThermalUnit, UnitCosts, UnitLimits, VariableUnit
 from .grid_schema import RTS_GMLC, DailySeries, GridSettings, UnitSettings
 from .loader import Origin
-
-_SPARE_DAYS = 8  # of a repeating series after the run, for the longest look-ahead
+from .repeating import averaged, repeating
 
 
 def build_grid(grid: GridSettings, calendar: Calendar, origin: Origin) -> PowerSystem:
@@ -33,6 +32,7 @@ def build_grid(grid: GridSettings, calendar: Calendar, origin: Origin) -> PowerS
             system = _installed_rts_gmlc(calendar.standard_offset_s)
         else:
             system = _from_path(origin.resolve(("grid", "source"), grid.source), grid, calendar)
+        system = _simplified(system, grid, calendar)
     if calendar.start_s < system.start_s or calendar.end_s > system.end_s:
         first, last = calendar.days[0].date, calendar.days[-1].date
         starts_within = system.start_s <= calendar.start_s < system.end_s
@@ -43,6 +43,19 @@ def build_grid(grid: GridSettings, calendar: Calendar, origin: Origin) -> PowerS
         )
     every_bus = range(len(system.network.buses))
     return replace(system, load=system.load.select(every_bus, grid.load_scale))
+
+
+def _simplified(system: PowerSystem, grid: GridSettings, calendar: Calendar) -> PowerSystem:
+    if grid.areas:
+        system = only_areas(system, grid.areas)
+    if grid.without_fuels:
+        system = without_fuels(system, grid.without_fuels)
+    if grid.average_day:
+        load, availability = (
+            averaged(s, grid.average_day, calendar) for s in (system.load, system.availability)
+        )
+        system = replace(system, load=load, availability=availability)
+    return with_relaxed_units(system) if grid.relax_units else system
 
 
 @lru_cache(maxsize=1)
@@ -60,7 +73,7 @@ def _from_path(path: Path, grid: GridSettings, calendar: Calendar) -> PowerSyste
             )
         return read_rts_gmlc(path, calendar.standard_offset_s)
     case = read_matpower(path)
-    shape = _repeating([grid.load_shape or [1.0]], case.load_mw[np.newaxis], calendar)
+    shape = repeating([grid.load_shape or [1.0]], case.load_mw[np.newaxis], calendar)
     load = Series(shape, shape)
     units = tuple(map(_committed_if_free, case.thermal_units()))
     return PowerSystem(
@@ -128,18 +141,8 @@ def _committed_if_free(unit: ThermalUnit) -> ThermalUnit:
 
 def _daily_series(sources: Sequence[DailySeries], weights: Floats, calendar: Calendar) -> Series:
     return Series(
-        _repeating([source.forecast_mw for source in sources], weights, calendar),
-        _repeating(
+        repeating([source.forecast_mw for source in sources], weights, calendar),
+        repeating(
             [source.actual_mw or source.forecast_mw for source in sources], weights, calendar
         ),
     )
-
-
-def _repeating(days: Sequence[Sequence[float]], weights: Floats, calendar: Calendar) -> Profile:
-    """Repeat each source's day from before the run's history until after its look-ahead."""
-    rows = max(map(len, days), default=1)
-    day = np.array([np.repeat(values, rows // len(values)) for values in days]).reshape(-1, rows).T
-    offset_s = calendar.standard_offset_s
-    first_s = ((calendar.start_s + offset_s) // DAY_S - HISTORY_DAYS) * DAY_S - offset_s
-    count = HISTORY_DAYS + len(calendar.days) + _SPARE_DAYS
-    return Profile(first_s, DAY_S // rows, np.tile(day, (count, 1)), weights)

@@ -1,7 +1,5 @@
 """The scenario file, as a whole."""
 
-import re
-from datetime import date
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -11,7 +9,7 @@ from ..core.solver import require_solver
 from ..core.time import find_zone
 from .agent_schema import AgentSettings
 from .grid_schema import RTS_GMLC, GridSettings
-from .settings import Name, Settings
+from .settings import Day, Name, Settings
 
 FORMAT_VERSION = 1
 
@@ -21,7 +19,7 @@ class Scenario(Settings):
     """The version of this file format."""
     description: str = ""
     """What the scenario is for."""
-    start: Annotated[date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1))]
+    start: Day
     """The first operating day, as 2020-07-06."""
     days: Annotated[int, Field(ge=1, le=36600)] = 1
     """How many operating days to run."""
@@ -39,13 +37,6 @@ class Scenario(Settings):
         dict[Name, Annotated[AgentSettings, Field(discriminator="kind")]], Field(min_length=1)
     ]
     """Each agent's settings, by its name."""
-
-    @field_validator("start", mode="before")
-    @classmethod
-    def _is_unambiguous(cls, start: object) -> object:
-        if isinstance(start, date) or re.fullmatch(r"\d{4}-\d\d-\d\d([T ].*)?", str(start)):
-            return start
-        raise ValueError(f"write the date as year-month-day, such as 2020-07-06, not '{start}'")
 
     @field_validator("interval_minutes")
     @classmethod

@@ -1,6 +1,8 @@
 """The base of every block of a scenario file, and the value types that they share."""
 
+import re
 from collections.abc import Iterable
+from datetime import date
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -24,6 +26,15 @@ def _as_list(value: object) -> object:
     )
 
 
+def _unambiguous(day: object) -> object:
+    if isinstance(day, date) or re.fullmatch(r"\d{4}-\d\d-\d\d([T ].*)?", str(day)):
+        return day
+    raise ValueError(f"write the date as year-month-day, such as 2020-07-06, not '{day}'")
+
+
+Day = Annotated[
+    date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1)), BeforeValidator(_unambiguous)
+]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Name = Annotated[str, Field(min_length=1)]

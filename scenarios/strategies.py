@@ -40,18 +40,16 @@ class StrategyMaker:
             ) from None
 
     def _find(self, key: str, kind: str, given: str) -> type[Strategy]:
-        module_name, base_name, bundled = STRATEGIES[kind]
-        module = import_module(f"..agents.strategies.{module_name}", __package__)
-        base: type[Strategy] = getattr(module, base_name)
-        where, _, class_name = given.rpartition(":")
+        base_path, bundled = STRATEGIES[kind]
         if given in bundled:
-            class_name = bundled[given]
-        elif not where:
+            return _bundled(bundled[given])
+        base, (where, _, class_name) = _bundled(base_path), given.rpartition(":")
+        if not where:
             hint = suggest(given, bundled)
             raise InputError(
                 f"a {kind} has no strategy '{given}'. {hint} Or name your own, as file.py:Class."
             )
-        elif where.endswith(".py"):
+        if where.endswith(".py"):
             module = self._load_file(self._origin.resolve(("agents", key, "strategy"), where))
         else:
             module = _import(where)
@@ -65,7 +63,7 @@ class StrategyMaker:
             raise InputError(f"{where} has no class '{class_name}'. {suggest(class_name, own)}")
         found = classes[class_name]
         if not issubclass(found, base):
-            raise InputError(f"{class_name} must be a subclass of gridbazaar.{base_name}.")
+            raise InputError(f"{class_name} must be a subclass of gridbazaar.{base.__name__}.")
         if inspect.isabstract(found):
             raise InputError(
                 f"{class_name} must define {' and '.join(sorted(found.__abstractmethods__))}."
@@ -92,6 +90,14 @@ class StrategyMaker:
                 raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}") from error
             self._modules[path] = module
         return self._modules[path]
+
+
+def _bundled(path: str) -> type[Strategy]:
+    module, class_name = path.split(".")
+    found: type[Strategy] = getattr(
+        import_module(f"..agents.strategies.{module}", __package__), class_name
+    )
+    return found
 
 
 def _import(name: str) -> ModuleType:

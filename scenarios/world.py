@@ -7,17 +7,22 @@ import mesa
 
 from ..agents.auditor import Auditor, AuditScope
 from ..agents.base import Agent, Setup
-from ..agents.battery_owner import BatteryOwner, Connection
+from ..agents.battery.owner import BatteryOwner
+from ..agents.battery.site import SiteSpec
 from ..agents.dso import Dso
 from ..agents.feeder import FeederAgent
 from ..agents.forecaster import Forecaster
 from ..agents.generator import Generator
-from ..agents.iso.agent import CommitmentPolicy, Iso
+from ..agents.iso.agent import Iso
+from ..agents.iso.policy import IsoPolicy
 from ..agents.load_serving import Retailer, SystemLoad
 from ..agents.strategies.battery import IsoScheduled
+from ..agents.strategies.planners import Planner, PriceMaker
+from ..core.errors import InputError
 from ..core.time import Calendar
 from ..grid.battery import Battery
 from ..grid.feeder import Feeder, feeder_model
+from ..grid.wear import WearModel
 from ..market.ledger import SYSTEM_LOAD
 from ..market.wholesale.rules import MarketRules
 from .agent_schema import (
@@ -30,11 +35,13 @@ from .agent_schema import (
     RetailerSettings,
     StrategicSettings,
 )
+from .battery_schema import SiteSettings
 from .cast import Cast, Role
 from .grids import build_grid
 from .load_shares import LoadShares
 from .loader import Origin
 from .schema import Scenario
+from .services import ServiceBuilder
 from .strategies import StrategyMaker
 
 
@@ -54,7 +61,7 @@ class World:
         self.system = build_grid(scenario.grid, self.calendar, origin)
         self._units = self.cast.deal_units(self.system)
         self._forecaster = self.cast.only(ForecasterSettings)
-        if not self._forecaster and any(s.needs_forecasts for s in self._strategies.values()):
+        if not self._forecaster and any(map(self._needs_forecasts, self._strategies)):
             self._forecaster = self.cast.add_default(
                 "forecaster", ForecasterSettings(kind="forecaster")
             )
@@ -79,24 +86,31 @@ class World:
                     role.key, role.settings.kind, role.settings
                 )
 
+    def _needs_forecasts(self, name: str) -> bool:
+        sees_ahead = getattr(self.cast.roles[name].settings, "foresight", False)
+        return bool(self._strategies[name].needs_forecasts and not sees_ahead)
+
     def _build_agents(self) -> None:
         """Each agent registers itself with the Mesa model."""
         cast, iso = self.cast, self.cast.iso
         for feeder in cast.of(FeederSettings):
             self._build_feeder(feeder)
+        sites = {role.name: self._sites(role) for role in cast.of(BatterySettings)}
         batteries = {
-            role.name: (_battery(role.settings), role.settings.first_soc_mwh)
-            for role in cast.of(BatterySettings)
+            (name, s.resource): (s.battery, s.first_soc_mwh)
+            for name, own in sites.items()
+            for s in own
         }
         buyers = {role.name: cast.buyer_of(role.name) for role in cast.of(FeederSettings)}
-        Auditor(self._setup, AuditScope(iso, buyers, batteries))
+        ramps = all(role.settings.real_time_ramps for role in cast.of(IsoSettings))
+        Auditor(self._setup, AuditScope(iso, buyers, batteries, ramps))
         if iso is None:
             return
         self._build_iso(cast.of(IsoSettings)[0])
         for generator in cast.of(GeneratorSettings):
             self._build_generator(generator.name, iso)
         for battery in cast.of(BatterySettings):
-            self._build_battery(battery, iso)
+            self._build_battery(battery, iso, sites[battery.name])
         for dso in cast.of(DsoSettings):
             self._build_dso(dso, iso)
         for retailer in cast.of(RetailerSettings):
@@ -124,16 +138,26 @@ class World:
             s.node_limit,
             self.scenario.solver,
         )
-        policy = CommitmentPolicy(s.look_ahead_hours, s.headroom_share, s.renewable_headroom_share)
+        services = ServiceBuilder(self.scenario, self._origin, self.calendar, self.system)
         buyers = [b.name for kind in (DsoSettings, RetailerSettings) for b in self.cast.of(kind)]
-        Iso(
-            role.name,
-            self._setup,
-            self.system,
-            rules,
-            policy,
+        policy = IsoPolicy(
+            s.day_ahead,
+            s.look_ahead_hours,
+            s.headroom_share,
+            s.renewable_headroom_share,
+            s.real_time_ramps,
+            services.build(role.key, s),
             {SYSTEM_LOAD, *buyers},
+            [
+                battery.name
+                for battery in self.cast.of(BatterySettings)
+                if battery.settings.foresight
+            ],
+            s.best_response_rounds,
         )
+        self.files += services.files
+        self.notices += services.notices
+        Iso(role.name, self._setup, self.system, rules, policy)
 
     def _build_generator(self, name: str, iso: str) -> None:
         system, own = self.system, self._units[name]
@@ -143,27 +167,39 @@ class World:
         availability = system.availability.select(columns)
         Generator(name, self._setup, self._strategies[name], iso, thermal, variable, availability)
 
-    def _build_battery(self, role: Role[BatterySettings], iso: str) -> None:
+    def _build_battery(self, role: Role[BatterySettings], iso: str, sites: list[SiteSpec]) -> None:
         s, strategy = role.settings, self._strategies[role.name]
-        if s.feeder is None:
-            with self._origin.blaming("agents", role.key, "bus"):
-                self.system.network.number(s.bus)
-            connection = Connection(iso, s.bus, s.bus)
-        elif isinstance(strategy, IsoScheduled):
-            problem = "the ISO cannot schedule a battery on a feeder. Use `arbitrage`."
-            raise self._origin.error(("agents", role.key, "strategy"), problem)
-        else:
-            dso = self.cast.buyer_of(s.feeder) or ""
-            connection = Connection(dso, _location(s), self._feeder_bus(s.feeder), s.feeder)
-        BatteryOwner(
-            role.name,
-            self._setup,
-            strategy,
-            connection,
-            _battery(s),
-            s.first_soc_mwh,
-            s.wear_usd_per_mwh,
-        )
+        day_ahead = self.cast.of(IsoSettings)[0].settings.day_ahead
+        with self._origin.blaming("agents", role.key, "strategy"):
+            if role.name in {unit.name for unit in self.system.units}:
+                raise InputError("a unit has the same name as this battery. Rename one.")
+            if isinstance(strategy, IsoScheduled) and (s.feeder or not day_ahead):
+                raise InputError(
+                    "the ISO cannot schedule a battery on a feeder, or with no day-ahead market."
+                )
+            if isinstance(strategy, PriceMaker) and not s.foresight:
+                raise InputError(
+                    "a price-maker must see its rivals' offers. Add `foresight: true`."
+                )
+            if s.foresight and not isinstance(strategy, Planner):
+                raise InputError("it makes no use of `foresight`. Remove that, or use price_maker.")
+        operator = (self.cast.buyer_of(s.feeder) if s.feeder else None) or iso
+        BatteryOwner(role.name, self._setup, strategy, operator, s.feeder, sites, s.foresight)
+
+    def _sites(self, role: Role[BatterySettings]) -> list[SiteSpec]:
+        s = role.settings
+        if s.feeder:
+            return [_site(role.name, s, _location(s), self._feeder_bus(s.feeder))]
+        sites = []
+        for name, site in {"": s, **s.sites}.items():
+            with self._origin.blaming(
+                "agents", role.key, *(("sites", name) if name else ()), "bus"
+            ):
+                self.system.network.number(site.bus)
+            sites.append(
+                _site(f"{role.name}/{name}" if name else role.name, site, site.bus, site.bus)
+            )
+        return sites
 
     def _build_feeder(self, role: Role[FeederSettings]) -> None:
         s, place = role.settings, ("agents", role.key, "model")
@@ -230,8 +266,10 @@ class World:
         )
 
 
-def _battery(settings: BatterySettings) -> Battery:
-    return Battery(settings.power_mw, *settings.soc_range_mwh, settings.efficiency)
+def _site(resource: str, s: SiteSettings, location: str, wholesale_bus: str) -> SiteSpec:
+    battery = Battery(s.power_mw, *s.soc_range_mwh, s.efficiency)
+    wear = WearModel(s.energy_mwh, **s.wear.model_dump()) if s.wear else None
+    return SiteSpec(resource, location, wholesale_bus, battery, s.energy_mwh, s.first_soc_mwh, wear)
 
 
 def _location(device: BatterySettings) -> str:

@@ -46,5 +46,5 @@ def test_the_scenario_reference_is_current():
 def test_every_table_and_strategy_is_described():
     for name, schema in SCHEMAS.items():
         assert f"| `{name}` | `{', '.join(schema.names[1:])}` |" in text_of("docs/results.md")
-    for _, _, names in STRATEGIES.values():
+    for _, names in STRATEGIES.values():
         assert all(f"| `{name}` |" in text_of("docs/strategies.md") for name in names)

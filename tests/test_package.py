@@ -42,7 +42,16 @@ def test_imports_point_down_and_the_models_never_see_the_bus():
 def test_the_public_names():
     assert dir(gb) == [
         *("BatteryStrategy", "BuyerStrategy", "Curve", "ForecastStrategy", "GeneratorStrategy"),
-        *("InputError", "Results", "RunError", "Simulation", "Step", "UnitCosts", "run"),
+        *(
+            "InputError",
+            "Results",
+            "RunError",
+            "ServiceOffer",
+            "Simulation",
+            "Step",
+            "UnitCosts",
+            "run",
+        ),
     ]
     assert all(getattr(gb, name).__name__ == name for name in gb.__all__)
 

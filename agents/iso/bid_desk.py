@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...grid.network import Network
-from ...market.bids import Bid, CurveBid, StorageOffer, UnitOffer, bid_fault
+from ...market.bids import Bid, CurveBid, StorageOffer, UnitOffer, bid_fault, services_fault
+from ...market.ledger import REAL_TIME
+from ...market.services import ServiceNeeds
 from ...market.wholesale.offers import Offers
 from ...market.wholesale.rules import MarketRules
 
@@ -23,16 +25,24 @@ class OwnedOffers:
 class BidDesk:
     """Collects the bids of one clearing."""
 
-    def __init__(self, market: str, periods: int, network: Network, rules: MarketRules) -> None:
+    def __init__(
+        self, market: str, periods: int, network: Network, rules: MarketRules, needs: ServiceNeeds
+    ) -> None:
         self.market = market
         self._periods, self._network, self._rules = periods, network, rules
+        self._needs = needs
         self._bids: dict[tuple[str, str], Bid] = {}
 
     def take(self, owner: str, bid: Bid) -> str | None:
         """Keep the bid, in place of an earlier one for the same resource, or say why not."""
         if bid.bus not in self._network.index:
             return f"the grid has no bus '{bid.bus}'"
-        fault = bid_fault(bid, self._periods, self._rules.surplus_price, self._rules.shortage_price)
+        if self.market == REAL_TIME and not isinstance(bid, CurveBid):
+            return "the real-time market takes curves only"
+        floor, cap = self._rules.surplus_price, self._rules.shortage_price
+        fault = bid_fault(bid, self._periods, floor, cap) or services_fault(
+            bid, self._needs.at(bid.bus), cap
+        )
         if fault is None:
             self._bids[owner, bid.resource] = bid
         return fault
@@ -44,4 +54,4 @@ class BidDesk:
             for (owner, _), bid in self._bids.items()
             if isinstance(bid, kind)
         )
-        return OwnedOffers(Offers.of(self._bids.values()), owners)
+        return OwnedOffers(Offers.of(self._bids.values(), self._needs), owners)

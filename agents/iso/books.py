@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from ...market.ledger import BALANCING, DAY_AHEAD, REAL_TIME, Book
-from ...market.records import Award, Reading
+from ...market.bids import UnitOffer
+from ...market.ledger import BALANCING, DAY_AHEAD, ENERGY, REAL_TIME, Book, net_receipts_usd
+from ...market.records import Award, Performance, Reading
 from ...market.settlement import (
     UnitAccount,
+    charge_to_load,
     deviations_mw,
     settle_day_ahead,
     settle_make_whole,
@@ -15,26 +17,45 @@ from ...market.settlement import (
 
 _DUST_MW = 1e-9
 
+PriceList = Mapping[str, Mapping[str, float]]  # by product, then by location
+
 
 class DayBooks:
-    def __init__(self, iso: str, load_parties: Collection[str]) -> None:
-        self.units: dict[tuple[str, str], UnitAccount] = defaultdict(UnitAccount)
+    def __init__(
+        self, iso: str, load_parties: Collection[str], units: Iterable[tuple[str, UnitOffer]]
+    ) -> None:
         self._iso, self._load_parties = iso, load_parties
-        self._day_ahead: list[Sequence[Award]] = []  # by hour
+        self._offers = {(owner, offer.resource): offer for owner, offer in units}
+        self._accounts = {unit: UnitAccount() for unit in self._offers}
+        self._day_ahead: dict[int, Sequence[Award]] = {}  # by the hour of the day
         self._load_mwh: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
 
+    def add_costs(self, market: str, costs_usd: Mapping[tuple[str, str], float]) -> None:
+        for unit, cost_usd in costs_usd.items():
+            self._accounts[unit].cost_usd[market] += cost_usd
+
+    def day_ahead_awards(self, agent: str, resource: str) -> list[Award]:
+        return [
+            a
+            for hour in self._day_ahead.values()
+            for a in hour
+            if (a.agent, a.resource) == (agent, resource)
+        ]
+
     def settle_hour(
-        self, time_s: int, awards: Sequence[Award], prices: Mapping[str, float]
+        self, time_s: int, hour: int, awards: Sequence[Award], prices: PriceList
     ) -> Book:
-        """Settle the day-ahead market's next hour."""
+        """Settle one hour of the day-ahead market, for energy and services alike."""
         book = Book(time_s, DAY_AHEAD, self._iso)
-        settle_day_ahead(book, awards, prices)
-        self._day_ahead.append(awards)
-        for award in awards:
-            if award.committed is not None:
-                account = self.units[award.agent, award.resource]
-                account.day_ahead_revenue_usd += award.power_mw * prices[award.location]
-        self._count_load(DAY_AHEAD, ((award.agent, award.power_mw) for award in awards))
+        self._day_ahead[hour] = awards
+        for product, by_location in prices.items():
+            settle_day_ahead(book, (a for a in awards if a.product == product), by_location)
+        for a in awards:
+            if a.product != ENERGY:
+                self._add_service_cost(DAY_AHEAD, (a.agent, a.resource), a.product, a.power_mw)
+        self._close_period(
+            DAY_AHEAD, book, prices, ((a.agent, a.power_mw) for a in awards if a.product == ENERGY)
+        )
         return book
 
     def settle_interval(
@@ -43,31 +64,84 @@ class DayBooks:
         hour: int,
         period_h: float,
         readings: Sequence[Reading],
-        prices: Mapping[str, float],
+        performances: Sequence[Performance],
+        prices: PriceList,
     ) -> Book:
-        book = Book(time_s, REAL_TIME, self._iso)
-        settle_real_time(book, self._day_ahead[hour], readings, prices, period_h)
-        for entry in book.entries:
-            paid = entry.payer == self._iso
-            if account := self.units.get((entry.payee if paid else entry.payer, entry.resource)):
-                account.real_time_revenue_usd += entry.amount_usd if paid else -entry.amount_usd
-        self._count_load(REAL_TIME, ((r.agent, r.delivered_mw * period_h) for r in readings))
+        book, day_ahead = Book(time_s, REAL_TIME, self._iso), self._day_ahead.get(hour, ())
+        for product, by_location in prices.items():
+            delivered = (
+                readings
+                if product == ENERGY
+                else [p.reading for p in performances if p.product == product]
+            )
+            awards = (award for award in day_ahead if award.product == product)
+            settle_real_time(book, awards, delivered, by_location, period_h, product)
+        for p in performances:
+            self._add_service_cost(
+                REAL_TIME, (p.agent, p.resource), p.product, p.delivered_mw * period_h
+            )
+        self._close_period(
+            REAL_TIME, book, prices, ((r.agent, r.delivered_mw * period_h) for r in readings)
+        )
         return book
 
-    def make_whole(self, day_start_s: int) -> list[Book]:
-        owed_usd = {
-            DAY_AHEAD: {unit: a.day_ahead_make_whole_usd for unit, a in self.units.items()},
-            REAL_TIME: {unit: a.real_time_make_whole_usd for unit, a in self.units.items()},
+    def add_strayed_costs(
+        self, dispatch: Iterable[Award], readings: Iterable[Reading], period_h: float
+    ) -> None:
+        """Cost each unit at its metered output, where AGC took it from its dispatch."""
+        metered_mw = {
+            (reading.agent, reading.resource): reading.delivered_mw for reading in readings
         }
-        books = {market: Book(day_start_s, market, self._iso) for market in owed_usd}
+        for award in dispatch:
+            unit = (award.agent, award.resource)
+            if award.committed and (output_mw := metered_mw.get(unit, 0.0)) != award.power_mw:
+                offer = self._offers[unit]
+                run, planned = (
+                    offer.costs.running_usd_per_h(mw - offer.limits.min_mw)
+                    for mw in (output_mw, award.power_mw)
+                )
+                self._accounts[unit].cost_usd[REAL_TIME] += (run - planned) * period_h
+
+    def make_whole(self, day_start_s: int) -> list[Book]:
+        books = {market: Book(day_start_s, market, self._iso) for market in (DAY_AHEAD, REAL_TIME)}
         for market, book in books.items():
-            settle_make_whole(book, owed_usd[market], self._load_mwh[market])
+            owed_usd = {
+                unit: account.make_whole_usd(market) for unit, account in self._accounts.items()
+            }
+            settle_make_whole(book, owed_usd, self._load_mwh[market])
         return list(books.values())
 
-    def _count_load(self, market: str, injections_mwh: Iterable[tuple[str, float]]) -> None:
+    def _add_service_cost(
+        self, market: str, unit: tuple[str, str], product: str, mw_h: float
+    ) -> None:
+        if offer := self._offers.get(unit):
+            self._accounts[unit].cost_usd[market] += mw_h * offer.service_price(product)
+
+    def _close_period(
+        self,
+        market: str,
+        book: Book,
+        products: Iterable[str],
+        injections_mwh: Iterable[tuple[str, float]],
+    ) -> None:
+        """Count the units' revenue, and charge the period's services to its load."""
+        for entry in book.entries:
+            paid = entry.payer == self._iso
+            if account := self._accounts.get(
+                (entry.payee if paid else entry.payer, entry.resource)
+            ):
+                account.revenue_usd[market] += entry.amount_usd if paid else -entry.amount_usd
+        load_mwh: dict[str, float] = defaultdict(float)
         for party, energy_mwh in injections_mwh:
             if energy_mwh < 0 and party in self._load_parties:
+                load_mwh[party] -= energy_mwh
                 self._load_mwh[market][party] -= energy_mwh
+        for product in products:
+            if product != ENERGY:
+                spent_usd = -net_receipts_usd(
+                    (e for e in book.entries if e.product == product), self._iso
+                )
+                charge_to_load(book, spent_usd, product, load_mwh)
 
 
 def balancing_resource(bus: str) -> str:

@@ -1,5 +1,6 @@
 """Turn a clearing's arrays into the rows and messages that the ISO publishes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from ...core.arrays import Floats
 from ...grid.network import Line, Link, Network
 from ...market.ledger import BALANCING, ENERGY
-from ...market.records import Award, BindingLine, ClearingTotals
+from ...market.records import Award, BindingLine, ClearingTotals, ServiceTotals
 from ...market.wholesale.auction import Clearing
 from ..messages import ClearingReport, Event, Prices
 from .bid_desk import OwnedOffers
 from .books import balancing_resource
 
 _NOTICEABLE_MW = 1e-4
+_DUST_MW = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Publication:
     owned: OwnedOffers
     clearing: Clearing
 
-    def awards(self, period: int) -> list[Award]:
+    def energy_awards(self, period: int) -> list[Award]:
         time_s, bids = self.times_s[period], self.owned.offers.bids
         on = self.clearing.on[period].tolist()
         awards = [
@@ -51,17 +53,48 @@ class Publication:
             )
         return awards
 
-    def lmps(self, period: int) -> dict[str, float]:
-        return dict(zip(self.network.buses, self.clearing.lmp[period].tolist(), strict=True))
+    def service_awards(self, period: int) -> list[Award]:
+        services, owned = self.clearing.services, self.owned
+        awards, bids = [], owned.offers.bids
+        for slot in np.flatnonzero(services.award_mw[period] > _DUST_MW):
+            bid, number = services.slots[slot]
+            service, power_mw = (
+                owned.offers.needs.services[number],
+                float(services.award_mw[period, slot]),
+            )
+            who = (owned.owners[bid], bids[bid].resource, service.location)
+            awards.append(Award(self.times_s[period], self.market, service.product, *who, power_mw))
+        return awards
 
-    def prices(self) -> Prices:
-        times_s, clearing = self.times_s, self.clearing
-        lmp, energy = (
-            tuple(array[: len(times_s)].tolist()) for array in (clearing.lmp, clearing.energy_price)
-        )
-        return Prices(
-            self.market, ENERGY, times_s.start, times_s.step, self.network.buses, lmp, energy
-        )
+    def price_list(self, period: int) -> dict[str, dict[str, float]]:
+        """Return one period's prices, by product and then by location."""
+        prices = {
+            ENERGY: dict(zip(self.network.buses, self.clearing.lmp[period].tolist(), strict=True))
+        }
+        for service, price in zip(
+            self.owned.offers.needs.services,
+            self.clearing.services.price[period].tolist(),
+            strict=True,
+        ):
+            prices.setdefault(service.product, {})[service.location] = price
+        return prices
+
+    def prices(self) -> list[Prices]:
+        times_s = self.times_s
+        lists = [self.price_list(period) for period in range(len(times_s))]
+        energy_parts = tuple(self.clearing.energy_price[: len(times_s)].tolist())
+        return [
+            Prices(
+                self.market,
+                product,
+                times_s.start,
+                times_s.step,
+                tuple(by_location),
+                tuple(tuple(period[product].values()) for period in lists),
+                energy_parts if product == ENERGY else None,
+            )
+            for product, by_location in lists[0].items()
+        ]
 
     def report(
         self, unit_costs_usd: list[float], prepaid_mw: Floats, gap: float | None = None
@@ -93,7 +126,25 @@ class Publication:
             for limit in clearing.binding
             if limit.period < len(self.times_s)
         )
-        return ClearingReport(totals, lines)
+        return ClearingReport(totals, lines, tuple(self._service_totals()))
+
+    def _service_totals(self) -> Iterator[ServiceTotals]:
+        cleared, needs = self.clearing.services, self.owned.offers.needs
+        service_of = np.array([number for _, number in cleared.slots], dtype=int)
+        for period, time_s in enumerate(self.times_s):
+            for number, service in enumerate(needs.services):
+                own = service_of == number
+                award_mw = cleared.award_mw[period, own]
+                yield ServiceTotals(
+                    time_s,
+                    self.market,
+                    service.product,
+                    service.location,
+                    needs.required_mw[period][number],
+                    float(award_mw.sum()),
+                    float(cleared.shortage_mw[period, number]),
+                    float(award_mw @ cleared.offered_price[period, own]) * self.times_s.step / 3600,
+                )
 
     def slack_events(self) -> list[Event]:
         """Return an event for each kind of limit that was not met."""
@@ -116,6 +167,15 @@ class Publication:
                 for line in np.flatnonzero(over_mw > _NOTICEABLE_MW)
             ),
         ]
+        short_mw = clearing.services.shortage_mw[:periods].max(axis=0)
+        for service, power_mw in zip(self.owned.offers.needs.services, short_mw, strict=True):
+            found.append(
+                (
+                    "service_shortage",
+                    power_mw,
+                    f"of {service.product} is missing in {service.location}",
+                )
+            )
         scope = "up to " if periods > 1 else ""
         return [
             Event(kind, f"{self.market}: {scope}{power_mw:.4g} MW {what}")

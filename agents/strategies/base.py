@@ -1,5 +1,6 @@
 """The base of every strategy, and what all bidders are shown of the day ahead."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, ClassVar
@@ -53,6 +54,7 @@ class DayView:
     day_hours: int  # how many of them are in the operating day, and so are settled
     price_forecast: Floats  # day-ahead LMP at the bidder's wholesale bus, $/MWh
     real_time_price_forecast: Floats
+    service_price_forecast: Mapping[str, Floats]  # by product: those that it can sell
     price_floor: float
     price_cap: float
     solver: str
@@ -60,3 +62,8 @@ class DayView:
     @property
     def hours(self) -> int:
         return len(self.times)
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        """The services that the ISO buys at the bidder's bus."""
+        return tuple(self.service_price_forecast)

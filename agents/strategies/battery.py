@@ -1,33 +1,40 @@
-"""How a battery's owner bids."""
+"""How a battery's owner bids. `planners` has the strategies that optimise."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar
 
 from ...grid.battery import Battery
-from ...market.bidding.arbitrage import arbitrage_schedule
+from ...grid.wear import WearModel
 from ...market.bids import Curve
+from ...market.services import CAPACITY_OF, RESERVE, ServiceOffer, ServiceTerms
 from .base import DayView, Strategy
 
 
 @dataclass(frozen=True)
 class BatteryDay(DayView):
+    resource: str  # which of the owner's sites this is
+    bus: str
     battery: Battery
     soc_mwh: float  # as the day begins
-    wear_usd_per_mwh: float  # of energy discharged
+    wear: WearModel | None
+    terms: ServiceTerms
 
 
 @dataclass(frozen=True)
 class BatteryInterval:
     time: datetime  # the local start of the interval
     duration_h: float
+    resource: str
     battery: Battery
     soc_mwh: float
-    day_ahead_mw: float  # this hour's award
-    day_ahead_price: float
+    scheduled_mw: float  # its day-ahead award for this hour, or its plan for this interval
+    scheduled_services_mw: Mapping[str, float]  # likewise, by product
+    day_ahead_price: float | None  # None where there is no day-ahead market
     last_price: float | None  # of the previous real-time interval, if there was one
+    reserve_h: float  # how long it must be able to hold a reserve award
 
     def feasible_mw(self, wanted_mw: float) -> float:
         """Return the nearest power that the battery can hold for the whole interval."""
@@ -35,25 +42,26 @@ class BatteryInterval:
 
 
 class BatteryStrategy(Strategy):
-    """Subclass this to bid a battery. Discharge is positive."""
+    """Subclass this to bid a battery. Discharge is positive. Each site is asked on its own."""
 
     @abstractmethod
     def day_ahead(self, day: BatteryDay) -> Sequence[Curve]:
         """Return a curve for each of `day.times`."""
 
     def real_time(self, interval: BatteryInterval) -> Curve:
-        """Return this interval's curve. By default: the day-ahead award, as far as it can."""
-        return Curve(interval.feasible_mw(interval.day_ahead_mw))
-
-
-class Arbitrage(BatteryStrategy):
-    """Self-schedules what would earn most, net of wear, at the forecast day-ahead prices."""
-
-    def day_ahead(self, day: BatteryDay) -> Sequence[Curve]:
-        schedule_mw = arbitrage_schedule(
-            day.battery, day.soc_mwh, day.price_forecast, day.wear_usd_per_mwh, day.solver
+        """Return this interval's curve. By default: its schedule, if its charge allows."""
+        services_mw = dict(interval.scheduled_services_mw)
+        if RESERVE in services_mw:
+            held_mw = interval.battery.most_discharge_mw(interval.soc_mwh, interval.reserve_h)
+            # While it charges, a battery can offer more reserve than its rating.
+            if held_mw < interval.battery.power_mw:
+                services_mw[RESERVE] = min(services_mw[RESERVE], held_mw)
+        # AGC moves the charge too, so it may have room where it seems to have none.
+        regulating = any(services_mw.get(product) for product in CAPACITY_OF)
+        energy_mw = (
+            interval.scheduled_mw if regulating else interval.feasible_mw(interval.scheduled_mw)
         )
-        return [Curve(power_mw) for power_mw in schedule_mw.tolist()]
+        return Curve(energy_mw, services=tuple(ServiceOffer(*pair) for pair in services_mw.items()))
 
 
 class Idle(BatteryStrategy):
@@ -66,4 +74,16 @@ class Idle(BatteryStrategy):
 
 
 class IsoScheduled(Idle):
-    """Offers the battery itself, at its wear cost, for the ISO to schedule day ahead."""
+    """Offers the battery itself, for the ISO to schedule day ahead across all products."""
+
+    def offer(self, day: BatteryDay) -> tuple[float, tuple[ServiceOffer, ...]]:
+        """Return its discharge price, the wear of a full cycle, and its services at zero."""
+        battery = day.battery
+        depth_mwh = battery.max_soc_mwh - battery.min_soc_mwh
+        price = (
+            day.wear.cycle_usd(depth_mwh) / (depth_mwh * battery.efficiency) if day.wear else 0.0
+        )
+        capacities = (product for product in day.products if product not in CAPACITY_OF)
+        return min(price, day.price_cap), tuple(
+            ServiceOffer(p, 2 * battery.power_mw) for p in capacities
+        )

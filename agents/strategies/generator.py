@@ -1,5 +1,6 @@
 """How a generating company offers its units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -7,7 +8,19 @@ from pydantic import Field
 
 from ...grid.units import StartCost, Step, ThermalUnit, UnitCosts, VariableUnit
 from ...market.bids import Curve
+from ...market.services import (
+    CAPACITY_OF,
+    MILEAGE,
+    MILEAGE_OF,
+    REGULATION,
+    RESERVE,
+    TYPICAL_PRICE_RATIOS,
+    ServiceOffer,
+    most_service_mw,
+)
 from .base import DayView, Strategy
+
+_Ratio = Annotated[float, Field(ge=0)]
 
 
 @dataclass(frozen=True)
@@ -18,9 +31,33 @@ class UnitDay(DayView):
 class GeneratorStrategy(Strategy):
     """Subclass this to offer units. What is not overridden is offered at cost."""
 
+    # Service prices, as shares of the unit's mean energy offer.
+    reserve_ratio: _Ratio = TYPICAL_PRICE_RATIOS[RESERVE]
+    regulation_ratio: _Ratio = TYPICAL_PRICE_RATIOS[REGULATION]
+    mileage_ratio: _Ratio = TYPICAL_PRICE_RATIOS[MILEAGE]
+
     def thermal_offer(self, day: UnitDay) -> UnitCosts:
         """Return the costs to offer for one unit. They stand for the day, in both markets."""
         return day.unit.costs
+
+    def service_offers(self, day: UnitDay, offered: UnitCosts) -> Sequence[ServiceOffer]:
+        """Return one unit's offers of `day.products`. By default all it can, unless nuclear."""
+        limits = day.unit.limits
+        if day.unit.fuel == "nuclear" or limits.max_mw == limits.min_mw:
+            return []
+        price = sum(step.price * step.power_mw for step in offered.steps) / (
+            limits.max_mw - limits.min_mw
+        )
+        ratios = {RESERVE: self.reserve_ratio}
+        ratios |= dict.fromkeys(MILEAGE_OF, self.regulation_ratio) | dict.fromkeys(
+            CAPACITY_OF, self.mileage_ratio
+        )
+        return [
+            ServiceOffer(
+                p, most_service_mw(limits, p), min(max(ratios[p] * price, 0.0), day.price_cap)
+            )
+            for p in day.products
+        ]
 
     def variable_offer(self, unit: VariableUnit, available_mw: float) -> Curve:
         """Return a renewable unit's curve for one day-ahead hour or real-time interval."""

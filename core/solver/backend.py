@@ -48,6 +48,8 @@ class Backend(Protocol):
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None: ...
 
+    def set_coefficient(self, row: int, column: int, value: float) -> None: ...
+
     def add_columns(self, costs: Floats) -> None:
         """Add continuous variables from zero upwards, in no row yet."""
 

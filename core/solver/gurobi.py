@@ -61,6 +61,9 @@ class GurobiBackend:
             else:
                 row.Sense, row.RHS = GRB.GREATER_EQUAL, least
 
+    def set_coefficient(self, row: int, column: int, value: float) -> None:
+        self._model.chgCoeff(self._rows[row], self._columns[column], value)
+
     def add_columns(self, costs: Floats) -> None:
         self._columns += self._model.addMVar(len(costs), obj=costs).tolist()
 

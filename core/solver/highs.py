@@ -40,6 +40,9 @@ class HighsBackend:
         for row, least, most in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
             _check(self._highs.changeRowBounds(row, least, most), "a limit")
 
+    def set_coefficient(self, row: int, column: int, value: float) -> None:
+        _check(self._highs.changeCoeff(row, column, value), "a coefficient")
+
     def add_columns(self, costs: Floats) -> None:
         first, count = self._highs.getNumCol(), len(costs)
         self._highs.addVars(count, np.zeros(count), np.full(count, np.inf))

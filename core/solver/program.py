@@ -26,8 +26,10 @@ class Program:
             model.lower.copy(),
             model.upper.copy(),
         )
-        self._row_lower, self._row_upper = model.row_lower.copy(), model.row_upper.copy()
+        self.row_lower, self.row_upper = model.row_lower.copy(), model.row_upper.copy()
         self._integers = np.flatnonzero(model.integer)
+        self._coefficients: dict[tuple[int, int], float] = {}  # where they differ from the model's
+        self._soft_rows: list[sparse.csr_array] = []
         self._backend = _open_backend(solver, model)
 
     def set_costs(self, columns: Ints, costs: ArrayLike) -> None:
@@ -44,26 +46,47 @@ class Program:
             self._backend.set_bounds(changed, self.lower[changed], self.upper[changed])
 
     def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        changed = _store(rows, (self._row_lower, lower), (self._row_upper, upper))
-        self._backend.set_row_bounds(changed, self._row_lower[changed], self._row_upper[changed])
+        changed = _store(rows, (self.row_lower, lower), (self.row_upper, upper))
+        self._backend.set_row_bounds(changed, self.row_lower[changed], self.row_upper[changed])
+
+    def set_coefficients(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        for row, column, value in zip(
+            *(a.ravel().tolist() for a in (rows, columns, values)), strict=True
+        ):
+            if self._coefficients.get((row, column)) != value:
+                self._coefficients[row, column] = value
+                self._backend.set_coefficient(row, column, value)
+
+    def add_column(self, rows: Ints, entries: Floats, cost: float) -> None:
+        """Add a continuous variable from zero upwards."""
+        self._add_columns(np.array([cost]))
+        self.set_coefficients(rows, np.full(len(rows), len(self.cost) - 1), entries)
+
+    def matrix(self) -> sparse.csr_array:
+        """Return the matrix as it now stands, with changed coefficients and added rows."""
+        blocks = [block.tolil() for block in (self.model.matrix, *self._soft_rows)]
+        for block in blocks:
+            block.resize(block.shape[0], len(self.cost))
+        matrix = sparse.vstack(blocks, format="lil")
+        for (row, column), value in self._coefficients.items():
+            matrix[row, column] = value
+        return matrix.tocsr()
 
     def add_soft_rows(
         self, matrix: sparse.csr_array, lower: Floats, upper: Floats, penalty: float
     ) -> Ints:
         """Add rows over the model's own columns, which may be broken at `penalty` a unit."""
-        count, first = len(lower), len(self._row_lower)
+        count, first = len(lower), len(self.row_lower)
         penalties = np.full(2 * count, float(penalty))
         earlier_slacks = sparse.csr_array((count, len(self.cost) - matrix.shape[1]))
         identity = sparse.eye_array(count)
-        self._backend.add_columns(penalties)
-        self._backend.add_rows(
-            sparse.hstack([matrix, earlier_slacks, identity, -identity], format="csr"), lower, upper
+        self._add_columns(penalties)
+        self._soft_rows.append(
+            sparse.hstack([matrix, earlier_slacks, identity, -identity], format="csr")
         )
-        self.cost = np.append(self.cost, penalties)
-        self.lower = np.append(self.lower, np.zeros(2 * count))
-        self.upper = np.append(self.upper, np.full(2 * count, np.inf))
-        self._row_lower = np.append(self._row_lower, lower)
-        self._row_upper = np.append(self._row_upper, upper)
+        self._backend.add_rows(self._soft_rows[-1], lower, upper)
+        self.row_lower = np.append(self.row_lower, lower)
+        self.row_upper = np.append(self.row_upper, upper)
         return np.arange(first, first + count)
 
     def solve_relaxed(self) -> Solution:
@@ -80,6 +103,12 @@ class Program:
         values = solution.values.copy()
         values[self._integers] = np.rint(values[self._integers])  # 0.9999999 means 1
         return replace(solution, values=values)
+
+    def _add_columns(self, costs: Floats) -> None:
+        self._backend.add_columns(costs)
+        self.cost = np.append(self.cost, costs)
+        self.lower = np.append(self.lower, np.zeros(len(costs)))
+        self.upper = np.append(self.upper, np.full(len(costs), np.inf))
 
 
 def _store(positions: Ints, *updates: tuple[Floats, ArrayLike]) -> Ints:

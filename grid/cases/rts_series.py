@@ -133,15 +133,32 @@ def _read_columns(folder: Folder, sources: Sequence[Source], files: list[str]) -
     columns: dict[Source, _Column] = {}
     for file in dict.fromkeys(files):
         wanted = [source for source, its in zip(sources, files, strict=True) if its == file]
-        table = folder.table(file, [*_TIME_COLUMNS, *(source.column for source in wanted)])
-        start_s, step_s, order = _time_axis(table)
-        powers_mw = [table.numbers(source.column)[order] for source in wanted]
+        table = folder.table(file, _TIME_COLUMNS[:3])
+        if table.has("1") and not table.has("Period") and not table.has(wanted[0].column):
+            start_s, step_s, power_mw = _read_day_rows(table)
+            powers_mw = [power_mw] * len(wanted)
+        else:
+            start_s, step_s, order = _time_axis(table)
+            powers_mw = [table.numbers(source.column)[order] for source in wanted]
         _refuse_fractions(table, wanted, powers_mw)
         for source, power_mw in zip(wanted, powers_mw, strict=True):
             if source.max_mw is not None:
                 _clip(folder, source.column, power_mw, source.max_mw)
             columns[source] = _Column(start_s, step_s, power_mw)
     return [columns[source] for source in sources]
+
+
+def _read_day_rows(table: Table) -> tuple[int, int, Floats]:
+    """Read the layout of the regulation files: a row for each day, and a column for each period."""
+    per_day = sum(name.isdecimal() for name in table.names)
+    if not len(table) or DAY_S % per_day or HOUR_S % (DAY_S // per_day):
+        raise InputError(f"{table.path}: it needs rows, and 24 period columns or a multiple.")
+    days = _day_numbers(table)
+    order = np.argsort(days, kind="stable")
+    if (breaks := np.flatnonzero(np.diff(days[order]) != 1)).size:
+        raise table.error(int(order[breaks[0] + 1]), "Day", "repeats a day, or follows a gap")
+    by_period = [table.numbers(str(period))[order] for period in range(1, per_day + 1)]
+    return int(days.min()) * DAY_S, DAY_S // per_day, np.column_stack(by_period).ravel()
 
 
 def _refuse_fractions(table: Table, sources: list[Source], powers_mw: list[Floats]) -> None:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..headlines import counted, dollars, headlines, title
 from .output import (
@@ -15,11 +14,12 @@ from .output import (
     Json,
     Solver,
     Verbose,
-    console,
     print_json,
     print_rows,
+    progress_bar,
     reporting_errors,
     say,
+    shown,
 )
 from .scenarios import ScenarioName, Settings, overrides_from
 
@@ -88,17 +88,8 @@ def export(
 
 
 def _run_with_progress(simulation: "Simulation") -> None:
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-    )
     try:
-        with (
-            simulation,
-            Progress(*columns, console=console(stderr=True), redirect_stdout=False) as progress,
-        ):
+        with simulation, progress_bar() as progress:
             task = progress.add_task("", total=simulation.intervals)
             while not simulation.finished:
                 time = simulation.time
@@ -126,5 +117,4 @@ def _print_summary(summary: dict[str, Any], folder: Path) -> None:
         )
         if len(profits) > len(largest):
             say(f"  and {len(profits) - len(largest):,} smaller ones")
-    shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
-    say(f"\nResults are in {shown}\nOpen {shown / 'report.html'} for the plots.")
+    say(f"\nResults are in {shown(folder)}\nOpen {shown(folder) / 'report.html'} for the plots.")

@@ -7,6 +7,7 @@ import typer
 
 from ...core.errors import InputError, suggest
 from ..headlines import counted
+from ..studies import STUDIES
 from .output import (
     Force,
     Json,
@@ -34,16 +35,22 @@ def overrides_from(settings: list[str] | None) -> dict[str, Any]:
 
 
 def list_bundled(as_json: Json = False, verbose: Verbose = False) -> None:
-    """List the bundled scenarios, feeders and strategies."""
+    """List the bundled scenarios, feeders, strategies and studies."""
     with reporting_errors(verbose):
         from ...grid.feeder import BUNDLED_FEEDERS
         from ...scenarios.catalogue import STRATEGIES, bundled_scenarios, describe_scenario
 
         scenarios = {name: describe_scenario(path) for name, path in bundled_scenarios().items()}
-        strategies = {kind: list(names) for kind, (_, _, names) in STRATEGIES.items()}
+        strategies = {kind: list(names) for kind, (_, names) in STRATEGIES.items()}
+        studies = {name: description for name, (_, description) in STUDIES.items()}
         if as_json:
             print_json(
-                {"scenarios": scenarios, "feeders": BUNDLED_FEEDERS, "strategies": strategies}
+                {
+                    "scenarios": scenarios,
+                    "feeders": BUNDLED_FEEDERS,
+                    "strategies": strategies,
+                    "studies": studies,
+                }
             )
             return
         by_kind = {kind: ", ".join(names) for kind, names in strategies.items()}
@@ -51,6 +58,7 @@ def list_bundled(as_json: Json = False, verbose: Verbose = False) -> None:
             ("Scenarios", scenarios),
             ("\nFeeders", BUNDLED_FEEDERS),
             ("\nStrategies", by_kind),
+            ("\nStudies", studies),
         ):
             say(heading)
             print_rows((f"  {name}", text) for name, text in entries.items())

@@ -11,6 +11,7 @@ from ...core.solver.compiled import CompiledModel
 from ...core.solver.program import Program
 from .offers import MarketShape, Offers
 from .rules import MarketRules
+from .service_auction import ServiceAuction, ServiceClearing, range_mw
 from .ties import Stack, share_ties
 from .transmission import BindingLimit, LineLimits
 
@@ -34,23 +35,26 @@ class Clearing:
     shortage_mw: Floats  # [period]: self-scheduled demand that is shed
     surplus_mw: Floats  # [period]: self-scheduled output that is cut, and spill
     curve_cost_usd_per_h: Floats  # [period]: cleared supply steps and storage, at their prices
+    services: ServiceClearing
 
 
 class Auction:
     """A live dispatch for offers of one shape.
 
     A curve enters as a base, its self-schedule with all its demand served, plus steps that raise
-    the injection in order of price: forgone demand, then supply. A first step undoes the
-    self-schedule, at the shortage price for a withdrawal and the surplus price for an injection.
+    the injection in order of price: forgone demand, then supply. A first step takes it to
+    zero if they cannot: a withdrawal at the shortage price, an injection at the surplus price.
     """
 
     def __init__(self, model: CompiledModel, shape: MarketShape, rules: MarketRules) -> None:
         self.shape, self.rules = shape, rules
         self.program = Program(model, rules.solver)
         self.lines = LineLimits(self.program, shape.network, rules.overload_price)
+        self.services = ServiceAuction(self.program, shape)
         units, curves = shape.units, shape.curves
         self.unit_bus = np.array([unit.bus for unit in units], dtype=int)
         self.min_mw = np.array([unit.limits.min_mw for unit in units])
+        self._range_mw = np.array([unit.range_mw for unit in units])
         self._widths_mw = np.array([width for unit in units for width in unit.step_widths_mw])
         self._below_mw = np.array(
             [sum(u.step_widths_mw[:k]) for u in units for k in range(len(u.step_widths_mw))]
@@ -85,6 +89,8 @@ class Auction:
             self.columns("discharge"), [s.discharge_price for s in offers.storage]
         )
         self._load_curves(offers)
+        self.services.load(offers, self._base_mw)
+        self._offers = offers
 
     def solve_priced(self, solution: Solution) -> Solution:
         """Return `solution` with the prices nearest to zero, of all that would clear it.
@@ -92,7 +98,7 @@ class Auction:
         Where demand ends just at a step's end, any price up to the next step's would do, and the
         solvers differ. A sliver of free power, either way, settles it.
         """
-        nudge = self.columns("nudge")
+        nudge = np.hstack([self.columns("nudge"), self.columns("service_nudge")])
         self.program.set_bounds(nudge, -_NUDGE_MW, _NUDGE_MW)
         duals = self.program.solve_relaxed().duals
         self.program.set_bounds(nudge, 0.0, 0.0)
@@ -102,7 +108,12 @@ class Auction:
         """Return the part of the objective that prices shortage, surplus and overloads."""
         overloads = np.arange(len(self.program.model.cost), len(solution.values))
         undone = self.columns("curve_step")[:, self._first_step]
-        slacks = np.r_[undone.ravel(), self.columns("spill").ravel(), overloads]
+        slacks = np.r_[
+            undone.ravel(),
+            self.columns("spill").ravel(),
+            self.columns("service_shortage").ravel(),
+            overloads,
+        ]
         return float(self.program.cost[slacks] @ solution.values[slacks])
 
     def read(self, solution: Solution, window: UnitWindow) -> Clearing:
@@ -121,11 +132,12 @@ class Auction:
         sold_mw = np.where(self._is_demand, 0.0, filled_mw)[:, len(self._step_unit) :]
         sold_mw[:, self._first_step] = 0.0
         cost = self.program.cost
+        power_mw = (
+            np.hstack([output_mw, curves_mw, discharge_mw - values[self.columns("charge")]]) + 0.0
+        )
         return Clearing(
-            power_mw=np.hstack(
-                [output_mw, curves_mw, discharge_mw - values[self.columns("charge")]]
-            )
-            + 0.0,
+            power_mw=power_mw,
+            services=self.services.read(solution, *self._service_room(solution, power_mw, on)),
             on=on,
             spill_mw=spill_mw,
             lmp=lmp,
@@ -155,11 +167,15 @@ class Auction:
         curves = len(offers.curves)
         self._base_mw = fixed_mw - _totals(widths_mw * is_demand, self._step_curve, curves)
 
-        undo, rules = self._first_step, self.rules
+        most_mw = self._base_mw + _totals(widths_mw, self._step_curve, curves)
+        undo, rules, injects = self._first_step, self.rules, self._base_mw > 0
         lower_mw = np.zeros(columns.shape)
-        lower_mw[:, undo], widths_mw[:, undo] = np.minimum(-fixed_mw, 0), np.maximum(-fixed_mw, 0)
-        prices[:, undo] = np.where(fixed_mw > 0, rules.surplus_price, rules.shortage_price)
-        is_demand[:, undo] = fixed_mw < 0
+        lower_mw[:, undo], widths_mw[:, undo] = (
+            np.minimum(-self._base_mw, 0),
+            np.maximum(-most_mw, 0),
+        )
+        prices[:, undo] = np.where(injects, rules.surplus_price, rules.shortage_price)
+        is_demand[:, undo] = ~injects
         self._is_demand[:, len(self._step_unit) :] = is_demand
         self.program.set_costs(columns, prices)
         self.program.set_bounds(columns, lower_mw, widths_mw)
@@ -176,12 +192,22 @@ class Auction:
         above_min_mw = solution.values[self.columns("above_min")]
         injection_mw = solution.values[self.columns("injection")]
         flows_mw = network.flows_mw(injection_mw)
+        up_mw, down_mw = self.services.held_mw(solution, len(self._offers.bids))
+        units = slice(len(self.min_mw))
         for t, steps in enumerate(self._steps):
+            # The room that a resource holds for services must stay free.
+            least_mw, most_mw = window(t, above_min_mw)
+            edges_mw = (
+                np.maximum(least_mw, down_mw[t, units]),
+                np.minimum(most_mw, self._range_mw - up_mw[t, units]),
+            )
+            holding = (up_mw[t] + down_mw[t])[len(self.min_mw) + self._step_curve] > 0
             lower_mw, upper_mw = program.lower[steps], program.upper[steps]
             lower_mw[unit_steps], upper_mw[unit_steps] = (
                 np.clip(edge_mw[self._step_unit] - self._below_mw, 0.0, self._widths_mw)
-                for edge_mw in window(t, above_min_mw)
+                for edge_mw in edges_mw
             )
+            upper_mw[unit_steps.stop :][holding] = -np.inf  # no curve that holds room is moved
             stack = Stack(
                 self._step_bus, program.cost[steps], lower_mw, upper_mw, self._is_demand[t]
             )
@@ -190,6 +216,19 @@ class Auction:
             above_min_mw[t] = np.bincount(self._step_unit, shared_mw[unit_steps], len(self.min_mw))
             filled_mw[t] = shared_mw
         return filled_mw, network.flows_mw(injection_mw)
+
+    def _service_room(
+        self, solution: Solution, power_mw: Floats, on: Bools
+    ) -> tuple[Floats, Floats]:
+        """Return how far [period, bid] each bid could move up and down from its energy award."""
+        if not self.shape.providers:
+            return power_mw, power_mw
+        bottom_mw, top_mw = np.array([range_mw(bid) for bid in self._offers.bids]).T
+        above_mw, below_mw = top_mw - power_mw, power_mw - bottom_mw
+        units = slice(len(self.min_mw))
+        above_mw[:, units] *= on
+        below_mw[:, units] *= on
+        return above_mw, below_mw
 
 
 def _repeat_numbers(counts: list[int]) -> Ints:

@@ -10,9 +10,11 @@ from functools import lru_cache
 import pyomo.core as pyo
 
 from ...core.solver.compiled import CompiledModel, Expression, Model
+from ..services import RAISING
 from ..storage_model import define_storage
 from .dispatch_model import dispatch_model
 from .offers import MarketShape, UnitShape
+from .service_model import awarded, define_storage_backing
 
 
 @lru_cache(maxsize=2)
@@ -29,9 +31,10 @@ def compiled_commitment(shape: MarketShape) -> CompiledModel:
     _define_step_limits(m, shape)
     _define_ramps(m, shape)
     _define_start_categories(m, shape)
-    _define_headroom(m)
+    _define_headroom(m, shape)
     define_storage(m, [storage.battery for storage in shape.storage])
     _define_final_charge(m)
+    define_storage_backing(m, shape)
     return CompiledModel(m)
 
 
@@ -167,8 +170,13 @@ def _define_start_categories(m: Model, shape: MarketShape) -> None:
     )
 
 
-def _define_headroom(m: Model) -> None:
-    """Σ_g headroom[t,g] + missing_headroom[t] ≥ requirement[t]"""
+def _define_headroom(m: Model, shape: MarketShape) -> None:
+    """Σ_g headroom[t,g] + missing_headroom[t] ≥ requirement[t]. Raising services are part of it."""
+    m.services_in_headroom = pyo.Constraint(
+        m.periods,
+        [p for p in shape.providers if p < len(shape.units)],
+        rule=lambda m, t, g: awarded(m, shape, t, g, RAISING) - m.headroom[t, g] <= 0,
+    )
     m.missing_headroom = pyo.Var(m.periods, domain=pyo.NonNegativeReals)
     m.headroom_requirement = pyo.Constraint(
         m.periods,

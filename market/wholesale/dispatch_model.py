@@ -12,6 +12,7 @@ import pyomo.core as pyo
 
 from ...core.solver.compiled import Expression, Model
 from .offers import MarketShape
+from .service_model import define_services
 
 
 def dispatch_model(shape: MarketShape) -> Model:
@@ -52,6 +53,7 @@ def dispatch_model(shape: MarketShape) -> Model:
     _define_spill_limit(m, shape)
     _define_bus_balance(m, shape)
     _define_island_balance(m, shape)
+    define_services(m, shape)
     return m
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...grid.battery import Battery
 from ...grid.network import Network
 from ...grid.units import UnitLimits
 from ..bids import Bid, CurveBid, StorageOffer, UnitOffer
+from ..services import NO_NEEDS, Service, ServiceNeeds
 
 
 @dataclass(frozen=True)
@@ -14,14 +16,16 @@ class Offers:
     units: tuple[UnitOffer, ...] = ()
     curves: tuple[CurveBid, ...] = ()
     storage: tuple[StorageOffer, ...] = ()
+    needs: ServiceNeeds = NO_NEEDS
 
     @classmethod
-    def of(cls, bids: Iterable[Bid]) -> "Offers":
+    def of(cls, bids: Iterable[Bid], needs: ServiceNeeds = NO_NEEDS) -> "Offers":
         listed = list(bids)
         return cls(
             tuple(bid for bid in listed if isinstance(bid, UnitOffer)),
             tuple(bid for bid in listed if isinstance(bid, CurveBid)),
             tuple(bid for bid in listed if isinstance(bid, StorageOffer)),
+            needs,
         )
 
     @property
@@ -63,6 +67,24 @@ class MarketShape:
     units: tuple[UnitShape, ...]
     curves: tuple[CurveShape, ...]
     storage: tuple[StorageShape, ...]
+    services: tuple[Service, ...]
+    providers: tuple[int, ...]  # the bids that may be awarded services
+    reserve_h: float
+
+    @cached_property
+    def slots(self) -> tuple[tuple[int, int], ...]:
+        """Each provider, with each service that its bus can supply."""
+        bids: list[UnitShape | CurveShape | StorageShape] = [
+            *self.units,
+            *self.curves,
+            *self.storage,
+        ]
+        return tuple(
+            (p, v)
+            for p in self.providers
+            for v, service in enumerate(self.services)
+            if service.covers(self.network.buses[bids[p].bus])
+        )
 
 
 def shape_of(offers: Offers, network: Network, periods: int) -> MarketShape:
@@ -84,4 +106,14 @@ def shape_of(offers: Offers, network: Network, periods: int) -> MarketShape:
             for bid in offers.curves
         ),
         tuple(StorageShape(index[offer.bus], offer.battery) for offer in offers.storage),
+        offers.needs.services,
+        tuple(p for p, bid in enumerate(offers.bids) if _may_serve(bid))
+        if offers.needs.services
+        else (),
+        offers.needs.reserve_h,
     )
+
+
+def _may_serve(bid: Bid) -> bool:
+    # A curve with a range counts even while it offers nothing, so that its shape stays the same.
+    return bool(bid.range_mw if isinstance(bid, CurveBid) else bid.services)

@@ -34,15 +34,21 @@ class RealTimeMarket:
         self._network, self._rules = network, rules
         self._auction: Auction | None = None
 
+    def open(self, offers: Offers, rooms: Sequence[UnitRoom]) -> Auction:
+        """Return the interval's dispatch, unsolved, with every unit that has a choice at rest."""
+        auction = self._auction_for(offers)
+        auction.load(offers)
+        _load_rooms(auction, rooms)
+        return auction
+
     def clear(self, offers: Offers, rooms: Sequence[UnitRoom] = ()) -> Clearing:
         """Dispatch one interval. `rooms` says what each of the offers' units may do in it.
 
         Units with a choice first rest. If none of them could earn its costs at the prices that
         result, that dispatch is optimal, by duality. Otherwise a MILP chooses among them.
         """
-        auction = self._auction_for(offers)
-        auction.load(offers)
-        solution = _solve_resting(auction, rooms)
+        auction = self.open(offers, rooms)
+        solution = auction.lines.enforce(auction.program.solve_relaxed)
         prices = _unit_prices(auction, solution)
         if released := _release(
             rooms, [p > r.release_price for p, r in zip(prices, rooms, strict=True)]
@@ -72,8 +78,7 @@ class RealTimeMarket:
         return self._auction
 
 
-def _solve_resting(auction: Auction, rooms: Sequence[UnitRoom]) -> Solution:
-    """Dispatch with every unit that has a choice at rest."""
+def _load_rooms(auction: Auction, rooms: Sequence[UnitRoom]) -> None:
     _, may_rest, lower_mw, upper_mw = np.reshape([room[:4] for room in rooms], (-1, 4)).T
     floor_mw = np.maximum(lower_mw - auction.min_mw, 0.0) * (1 - may_rest)
     program = auction.program
@@ -81,14 +86,21 @@ def _solve_resting(auction: Auction, rooms: Sequence[UnitRoom]) -> Solution:
         auction.columns("above_min")[0], floor_mw, np.maximum(upper_mw - auction.min_mw, 0.0)
     )
     program.set_bounds(auction.columns("on")[0], 1 - may_rest, 1 - may_rest)
-    return auction.lines.enforce(program.solve_relaxed)
+
+
+def _solve_resting(auction: Auction, rooms: Sequence[UnitRoom]) -> Solution:
+    _load_rooms(auction, rooms)
+    return auction.lines.enforce(auction.program.solve_relaxed)
 
 
 def _start_units(
     auction: Auction, resting: Solution, offers: Offers, rooms: Sequence[UnitRoom]
 ) -> Solution:
     """Return the dispatch with the best choice of units, which stays fixed in the program."""
-    units = zip(offers.units, rooms, _unit_prices(auction, resting), strict=True)
+    services_usd_per_h = auction.services.most_profit_usd_per_h(resting, len(offers.bids)).tolist()
+    units = zip(
+        offers.units, rooms, _unit_prices(auction, resting), services_usd_per_h, strict=False
+    )
     if not any(_would_profit(*unit) for unit in units if unit[1].may_run and unit[1].may_rest):
         return resting
     program, on = auction.program, auction.columns("on")[0]
@@ -118,8 +130,11 @@ def _unit_prices(auction: Auction, solution: Solution) -> list[float]:
     return prices
 
 
-def _would_profit(offer: UnitOffer, room: UnitRoom, price: float) -> bool:
+def _would_profit(
+    offer: UnitOffer, room: UnitRoom, price: float, services_usd_per_h: float
+) -> bool:
     wanted_mw = sum(step.power_mw for step in offer.costs.steps if step.price < price)
     above_min_mw = min(wanted_mw, room.upper_mw - room.lower_mw)
     cost_usd_per_h = offer.costs.running_usd_per_h(above_min_mw) + room.start_usd_per_h
-    return price * (room.lower_mw + above_min_mw) - cost_usd_per_h > _PROFIT_TOLERANCE_USD_PER_H
+    revenue_usd_per_h = price * (room.lower_mw + above_min_mw) + services_usd_per_h
+    return revenue_usd_per_h - cost_usd_per_h > _PROFIT_TOLERANCE_USD_PER_H

@@ -1,10 +1,9 @@
 """The ISO's settings that shape a clearing."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 
-@dataclass(frozen=True)
-class MarketRules:
+class MarketRules(Struct, frozen=True):
     """Prices are in $/MWh. The cap and the floor are ERCOT's."""
 
     shortage_price: float = 5000.0  # of self-scheduled demand that is shed; also the bid cap

@@ -51,6 +51,13 @@ class LineLimits:
             self._add(periods, lines)
         return bool(len(lines))
 
+    def add_all(self) -> None:
+        """Add every limit at once, for a method that must see the whole model."""
+        limited = np.isfinite(self._network.min_mw) | np.isfinite(self._network.max_mw)
+        periods, lines = np.nonzero(limited & (self._row < 0))
+        if len(lines):
+            self._add(periods, lines)
+
     def binding(self, solution: Solution, lmp: Floats) -> list[BindingLimit]:
         line_prices = np.where(self._row >= 0, -solution.duals[self._row], 0.0)
         index = self._network.index

@@ -25,7 +25,7 @@ agents:
     bus: 313
     power_mw: 50
     energy_mwh: 200
-    wear_usd_per_mwh: 2
+    wear: {replacement_usd_per_mwh: 100000}
 
   retailer:
     kind: retailer
@@ -46,4 +46,4 @@ agents:
     bus: 848
     power_mw: 2
     energy_mwh: 8
-    wear_usd_per_mwh: 2
+    wear: {replacement_usd_per_mwh: 100000}

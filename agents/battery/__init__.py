@@ -1,0 +1,1 @@
+"""A battery owner: the agent, and each of its batteries as it runs."""

@@ -1,0 +1,277 @@
+"""A battery owner: at transmission buses, or on a feeder, where it trades with the DSO."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from ...core.arrays import Floats
+from ...core.time import HOUR_S
+from ...cosim.participant import handles
+from ...market.bidding.sites import Plan
+from ...market.bids import Bid, Curve, CurveBid, StorageOffer, yielding_to_load
+from ...market.ledger import (
+    DAY_AHEAD,
+    DISTRIBUTION_DAY_AHEAD,
+    DISTRIBUTION_REAL_TIME,
+    ENERGY,
+    REAL_TIME,
+)
+from ...market.records import Cost, PlannedAward, Reading, Response
+from ...market.services import NO_TERMS, ServiceTerms
+from ..base import Setup
+from ..messages import (
+    RECORDER,
+    AgcSignals,
+    Awards,
+    Bids,
+    CostReport,
+    DeviceReading,
+    Foresight,
+    Intent,
+    PlanReport,
+    Prices,
+    Readings,
+    Responses,
+    SetPoint,
+    StorageReport,
+    Turn,
+)
+from ..phases import Phase
+from ..strategies.battery import BatteryDay, BatteryInterval, BatteryStrategy, IsoScheduled
+from ..strategies.planners import Planner, PriceTaker
+from ..trader import Trader
+from .site import RunningSite, SiteSpec, SiteState
+
+
+class BatteryState(Struct):
+    sites: dict[str, SiteState] = {}
+
+
+class BatteryOwner(Trader):
+    state_type = BatteryState
+    state: BatteryState
+
+    def __init__(
+        self,
+        name: str,
+        setup: Setup,
+        strategy: BatteryStrategy,
+        operator: str,
+        feeder: str | None,
+        sites: Sequence[SiteSpec],
+        has_foresight: bool,
+    ) -> None:
+        super().__init__(name, setup, strategy)
+        self._strategy, self._operator, self._feeder = strategy, operator, feeder
+        self._specs, self._has_foresight = sites, has_foresight
+        self.state.sites = {spec.resource: SiteState(spec.first_soc_mwh) for spec in sites}
+        self._day_ahead = DISTRIBUTION_DAY_AHEAD if feeder else DAY_AHEAD
+        self._real_time = DISTRIBUTION_REAL_TIME if feeder else REAL_TIME
+
+    @handles(Phase.DAY_AHEAD_OFFER)
+    def bid_day_ahead(self) -> None:
+        self._sites = {
+            spec.resource: RunningSite(spec, self.state.sites[spec.resource], self.day.hours)
+            for spec in self._specs
+        }
+        for site in () if self._has_foresight else self._sites.values():
+            self._bid_day_ahead(site)
+
+    @handles(Foresight)
+    def note_foresight(self, sender: str, foresight: Foresight) -> None:
+        self._foresight = foresight
+
+    @handles(Turn)
+    def plan_day(self, sender: str, turn: Turn) -> None:
+        assert isinstance(self._strategy, Planner)
+        sites, day = list(self._sites.values()), self._foresight.day
+        multipliers = [
+            self._foresight.multipliers.get(name, self._terms.storage_multiplier)
+            for name in self._sites
+        ]
+        old = [site.plan for site in sites if site.plan]
+        answer = self._strategy.respond(
+            day, [site.for_planning() for site in sites], multipliers, turn.rivals, old
+        )
+        if answer.warning:
+            self.record_event("gap_missed", answer.warning)
+        bids = []
+        for site, plan, multiplier in zip(sites, answer.plans, multipliers, strict=True):
+            site.plan, site.plan_is_real_time = plan, True
+            bids.append(
+                CurveBid(
+                    plan.resource,
+                    site.spec.location,
+                    tuple(plan.curves()),
+                    site.battery.range_mw,
+                    multiplier,
+                )
+            )
+        self.send(sender, Intent(tuple(bids), answer.changed))
+
+    @handles(Phase.OFFER)
+    def bid_real_time(self) -> None:
+        for site in self._sites.values():
+            if site.plan and self.now_s == self.day.start_s:
+                self._report_plan(
+                    site.plan, self._real_time if site.plan_is_real_time else self._day_ahead
+                )
+            scheduled_mw = dict(site.scheduled_mw(self.hour, self._interval))
+            interval = BatteryInterval(
+                time=self.calendar.local(self.now_s),
+                duration_h=self.calendar.interval_h,
+                resource=site.spec.resource,
+                battery=site.battery,
+                soc_mwh=site.state.soc_mwh,
+                scheduled_mw=scheduled_mw.pop(ENERGY, 0.0),
+                scheduled_services_mw=scheduled_mw,
+                day_ahead_price=site.day_ahead_prices[self.hour],
+                last_price=site.state.last_price,
+                reserve_h=self._terms.needs.reserve_h,
+            )
+            curve = self.plain(self._strategy.real_time(interval), Curve, "a Curve")
+            self._bid_curves(site, self._real_time, [curve], 1)
+
+    @handles(Prices)
+    def note_prices(self, sender: str, message: Prices) -> None:
+        if sender == self._operator and message.product == ENERGY:
+            for site in self._sites.values():
+                column = message.locations.index(site.spec.location)
+                if message.market == self._day_ahead:
+                    site.day_ahead_prices = [hour[column] for hour in message.prices]
+                else:
+                    site.state.last_price = message.prices[0][column]
+
+    @handles(Awards)
+    def note_awards(self, sender: str, message: Awards) -> None:
+        for award in message.awards:
+            site = self._sites[award.resource]
+            held_mw = (
+                site.day_ahead_mw[self.day.hour_of(award.time)]
+                if message.market == self._day_ahead
+                else site.dispatch_mw
+            )
+            held_mw[award.product] = award.power_mw
+
+    @handles(AgcSignals)
+    def note_agc(self, sender: str, signals: AgcSignals) -> None:
+        for resource, setpoints_mw in signals.setpoints_mw.items():
+            self._sites[resource].agc_mw = np.array(setpoints_mw)
+
+    @handles(Phase.DELIVER)
+    def deliver(self) -> None:
+        readings, responses = [], []
+        for name, site in self._sites.items():
+            power_mw, trace_mwh = site.follow(self.calendar.interval_h)
+            wanted_mw = site.dispatch_mw.get(ENERGY, 0.0)
+            if site.agc_mw is None and abs(power_mw[0] - wanted_mw) > 1e-6:
+                self.record_event(
+                    "dispatch_missed",
+                    f"{name} was dispatched to {wanted_mw:g} MW, and held {power_mw[0]:g}",
+                )
+            if site.dispatch_mw.keys() - {ENERGY}:
+                reserve_mw = site.reserve_held_mw(trace_mwh, self._terms.needs.reserve_h)
+                responses.append(Response(name, tuple(power_mw.tolist()), reserve_mw))
+            site.dispatch_mw, site.agc_mw = {}, None
+            if self._feeder:
+                self.send(self._feeder, SetPoint(power_mw.item()))
+            else:
+                readings.append(
+                    Reading(self.name, name, site.spec.location, float(power_mw.mean()))
+                )
+                self._record(site, power_mw)
+        if readings:
+            self.send(self._operator, Readings(REAL_TIME, tuple(readings)))
+        if responses:
+            self.send(self._operator, Responses(tuple(responses)))
+
+    @handles(DeviceReading)
+    def note_reading(self, sender: str, reading: DeviceReading) -> None:
+        self._record(self._sites[self.name], np.array([reading.delivered_mw]))
+
+    @property
+    def _terms(self) -> ServiceTerms:
+        return NO_TERMS if self._feeder else self.opening.services
+
+    @property
+    def _interval(self) -> int:
+        return (self.now_s - self.day.start_s) // self.calendar.interval_s
+
+    def _bid_day_ahead(self, site: RunningSite) -> None:
+        spec, strategy, soc_mwh = site.spec, self._strategy, site.state.soc_mwh
+        view = vars(self.day_view(spec.wholesale_bus, self._terms))
+        day = BatteryDay(
+            **view,
+            resource=spec.resource,
+            bus=spec.wholesale_bus,
+            battery=site.battery,
+            soc_mwh=soc_mwh,
+            wear=spec.wear,
+            terms=self._terms,
+        )
+        if isinstance(strategy, IsoScheduled):
+            price, services = strategy.offer(day)
+            self._bid(
+                self._day_ahead,
+                StorageOffer(spec.resource, spec.location, site.battery, soc_mwh, price, services),
+            )
+            return
+        site.plan = strategy.plan(day) if isinstance(strategy, PriceTaker) else None
+        answer = site.plan.curves() if site.plan else strategy.day_ahead(day)
+        curves = self.plain(answer, list[Curve], "a list of Curve")
+        if self.opening.day_ahead:
+            self._bid_curves(site, self._day_ahead, curves, day.hours)
+        elif valid := self.vetted(spec.resource, curves, day.hours, *site.battery.range_mw):
+            # With no market to clear them, its self-schedules are its schedule.
+            site.day_ahead_mw = [
+                {ENERGY: c.fixed_mw} | {s.product: s.power_mw for s in c.services} for c in valid
+            ]
+
+    def _record(self, site: RunningSite, power_mw: Floats) -> None:
+        plan, period_h, planned_usd = site.plan, self.calendar.interval_h, None
+        if plan:
+            period = self._interval if site.plan_is_real_time else self.hour
+            planned_usd = float(plan.wear_usd[period]) * period_h / plan.period_h
+        status = site.record(self.now_s, self.name, power_mw, period_h, planned_usd)
+        self.send(RECORDER, StorageReport(status))
+        if status.wear_usd:
+            self.send(
+                RECORDER,
+                CostReport(
+                    (Cost(self.now_s, self.name, status.resource, "wear", status.wear_usd),)
+                ),
+            )
+
+    def _report_plan(self, plan: Plan, market: str) -> None:
+        times_s = range(self.day.start_s, self.day.end_s, round(plan.period_h * HOUR_S))
+        rows = [
+            PlannedAward(
+                time_s,
+                market,
+                product,
+                self.name,
+                plan.resource,
+                power_mw,
+                price,
+                price * power_mw * plan.period_h,
+            )
+            for product, prices in plan.prices.items()
+            for time_s, power_mw, price in zip(
+                times_s, plan.delivered_mw(product).tolist(), prices.tolist(), strict=False
+            )
+        ]
+        self.send(RECORDER, PlanReport(tuple(rows)))
+
+    def _bid_curves(
+        self, site: RunningSite, market: str, curves: list[Curve], periods: int
+    ) -> None:
+        spec, range_mw = site.spec, site.battery.range_mw
+        if self._feeder and any(curve.services for curve in curves):
+            self.record_event("bid_rejected", f"{spec.resource}: a DSO buys no services")
+        elif valid := self.vetted(spec.resource, curves, periods, *range_mw):
+            bid = tuple(yielding_to_load(curve, self.opening.price_cap) for curve in valid)
+            self._bid(market, CurveBid(spec.resource, spec.location, bid, range_mw))
+
+    def _bid(self, market: str, bid: Bid) -> None:
+        self.send(self._operator, Bids(market, (bid,)))

@@ -1,0 +1,57 @@
+"""The `study` command."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...core.errors import RunError
+from .output import Force, Json, Verbose, print_json, progress_bar, reporting_errors, say, shown
+from .scenarios import Settings, overrides_from
+
+_MOST_WORKERS = 8  # each holds the grid's data
+
+
+def study(
+    name: Annotated[str, typer.Argument(help="A study's name; `list` shows them.")],
+    out: Annotated[
+        Path | None, typer.Option(help="Its folder. By default, a new one in runs/.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="Sweep all of the paper's points.")] = False,
+    settings: Settings = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes to use. By default, one a core.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Redo a paper's case study, with its plots and a check of each finding."""
+    with reporting_errors(verbose):
+        from ..run_folder import claim_folder
+        from ..studies.base import RECORD, REPORT, Options, find_study, write_study
+
+        carry_out, overrides = find_study(name), overrides_from(settings)
+        replacing = out is not None and force and (out / RECORD).is_file()
+        folder = out if out and replacing else claim_folder(out, name, force)
+        with progress_bar() as progress:
+            task = progress.add_task(f"{name}: runs", total=None)
+            options = Options(
+                full,
+                overrides,
+                workers or min(os.cpu_count() or 1, _MOST_WORKERS),
+                lambda done, total: progress.update(task, completed=done, total=total),
+            )
+            result = carry_out(options)
+        record = write_study(name, result, options, folder)
+        if as_json:
+            print_json({"out": str(folder.resolve()), **record})
+        else:
+            say(f"\n{result.title}\n")
+            for check in result.checks:
+                say(f"{'holds' if check.passed else 'FAILS'}  {check.kind:8}  {check.name}")
+                say(f"{'':17}expected {check.expected}; measured {check.measured}")
+            say(f"\nOpen {shown(folder) / REPORT} for the tables and plots.")
+        if broken := [c.name for c in result.checks if c.kind == "identity" and not c.passed]:
+            raise RunError(f"An identity does not hold: {broken[0]}.")

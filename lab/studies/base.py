@@ -1,0 +1,80 @@
+"""What a study is given and what it returns, and the folder that it is written to."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from ...core.errors import InputError, RunError, suggest
+from ..plots import Figure
+from ..report import render_page
+from . import STUDIES
+
+FORMAT_VERSION = 1
+RECORD, REPORT = "study.json", "report.html"
+
+
+@dataclass(frozen=True)
+class Options:
+    full: bool = False
+    overrides: Mapping[str, object] = field(default_factory=dict)  # of the study's scenario
+    workers: int = 1
+    on_progress: Callable[[int, int], object] = lambda done, total: None
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    kind: Literal["identity", "finding"]
+    expected: str
+    measured: str
+    passed: bool
+
+
+def identity(name: str, expected: str, measured: str, passed: object) -> Check:
+    return Check(name, "identity", expected, measured, bool(passed))
+
+
+def finding(name: str, expected: str, measured: str, passed: object) -> Check:
+    return Check(name, "finding", expected, measured, bool(passed))
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    introduction: str
+    checks: list[Check]
+    tables: dict[str, pd.DataFrame]  # shown, by heading
+    figures: dict[str, Figure]
+    data: dict[str, pd.DataFrame]  # written as CSV, by file name
+
+
+def find_study(name: str) -> Callable[[Options], Study]:
+    if name not in STUDIES:
+        raise InputError(f"'{name}' is not a study. {suggest(name, STUDIES)}")
+    study: Callable[[Options], Study] = import_module(f".{STUDIES[name][0]}", __package__).study
+    return study
+
+
+def write_study(name: str, study: Study, options: Options, folder: Path) -> dict[str, Any]:
+    """Write the study's record, tables and report. Return the record."""
+    record = {
+        "format_version": FORMAT_VERSION,
+        "study": name,
+        "full": options.full,
+        "overrides": dict(options.overrides),
+        "checks": [asdict(check) for check in study.checks],
+    }
+    page = render_page("study.html", **vars(study))
+    try:
+        for stem, table in study.data.items():
+            table.to_csv(folder / f"{stem}.csv", date_format="%Y-%m-%dT%H:%M:%SZ")
+        (folder / REPORT).write_text(page, encoding="utf-8")
+        (folder / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"Cannot write to {folder}: {error.strerror}.") from error
+    return record

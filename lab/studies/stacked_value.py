@@ -1,0 +1,272 @@
+"""PSERC (2021), section 2.3: what a price-making battery earns, by market, month and size."""
+
+import calendar
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...market.ledger import ENERGY
+from ...market.services import MILEAGE, REGULATION, RESERVE
+from ..headlines import dollars
+from ..plots import Figure, bar_figure, line_figure, time_figure
+from .base import Check, Options, Study, finding, identity
+from .battery_runs import PRODUCTS, Outcome, Overrides, battery, earned_as_planned, run_batches
+
+_YEAR = 2020
+_SIZES_MWH = {False: (100, 200, 300, 400, 800), True: tuple(range(100, 2001, 100))}
+_COSTS_USD_PER_MWH = {
+    False: (200_000, 25_000, 1000),
+    True: (200_000, 150_000, 100_000, 50_000, 25_000, 1000),
+}
+_SAME = 0.05  # curves that differ by less than this share overlap on the paper's plots
+
+_INTRODUCTION = (
+    "A 50 MW, 200 MWh battery bids as a price-maker into real-time energy, reserve and regulation "
+    "on area 3 of RTS-GMLC, and the ISO clears its bids. The paper's AGC signal, offers and "
+    "multipliers are not published, so its dollar figures are shown for scale, not as targets."
+)
+
+
+def study(options: Options) -> Study:
+    sizes, costs = _SIZES_MWH[options.full], _COSTS_USD_PER_MWH[options.full]
+    batches: list[dict[object, Overrides]] = [
+        *({(size, cost): _sized(size, cost) for cost in costs} for size in reversed(sizes)),
+        {
+            "with": {},
+            "taker": battery(strategy="price_taker"),
+            "without": battery(strategy="idle", foresight=False),
+        },
+        *({month: _in_month(month)} for month in range(1, 13)),
+    ]
+    outcomes = run_batches(batches, options)
+    base, without, taker = outcomes["with"], outcomes["without"], outcomes["taker"]
+    months = pd.DataFrame({calendar.month_abbr[m]: outcomes[m].money_usd for m in range(1, 13)}).T
+    sweep = pd.DataFrame(
+        {(size, cost): outcomes[size, cost].money_usd for size in sizes for cost in costs}
+    ).T
+    sweep = sweep.rename_axis(["capacity_mwh", "replacement_usd_per_mwh"])
+    owners = pd.DataFrame({"price-maker": base.money_usd, "price-taker": taker.money_usd}).T
+    system = pd.DataFrame(
+        {
+            "load pays, without": without.load_bill_usd,
+            "load pays, with": base.load_bill_usd,
+            "offered cost, without": without.offered_cost_usd,
+            "offered cost, with": base.offered_cost_usd,
+        }
+    ).T
+    makers = [outcome for key, outcome in outcomes.items() if key not in ("taker", "without")]
+    return Study(
+        "Stacked value of a price-making battery",
+        _INTRODUCTION,
+        [
+            earned_as_planned(makers),
+            *_day_checks(base, without, taker),
+            *_month_checks(months),
+            *_sweep_checks(sweep),
+        ],
+        {
+            "The battery's summer day, $": _with_total(owners, "profit"),
+            "The system's day without and with it, $": _with_total(system, "total"),
+            "Beside the paper": _beside_paper(base, months),
+        },
+        {
+            "Requirements (figure 2.1)": time_figure(base.required_mw, "MW", base.zone),
+            "The battery's revenue and wear (figure 2.2)": bar_figure(owners, "$ a day"),
+            "What load pays for services, without and with the battery (figure 2.2)": bar_figure(
+                system.iloc[:2, 1:].set_axis(["without", "with"]), "$ a day"
+            ),
+            "Awards and state of charge (figure 2.3)": base.schedule_figure(),
+            "Depths of its cycles": _depth_figure(base),
+            "Each month's mean day (figure 2.4)": bar_figure(months, "$ a day"),
+            **_sweep_figures(sweep),
+        },
+        {
+            "day": owners,
+            "system": system,
+            "schedule": base.awards_mw.assign(soc_mwh=base.soc_mwh),
+            "months": months,
+            "sweep": sweep,
+        },
+    )
+
+
+def _sized(energy_mwh: int, replacement_usd_per_mwh: int) -> Overrides:
+    """Table 3.1's battery at another size, with segments no wider than 50 MWh."""
+    shares = {
+        "power_mw": 0.25,
+        "energy_mwh": 1,
+        "min_soc_mwh": 0.1,
+        "max_soc_mwh": 0.9,
+        "initial_soc_mwh": 0.45,
+    }
+    wear = {
+        "wear.replacement_usd_per_mwh": replacement_usd_per_mwh,
+        "parameters.wear_segments": max(16, energy_mwh // 50),
+    }
+    return battery(**{key: share * energy_mwh for key, share in shares.items()}, **wear)
+
+
+def _in_month(month: int) -> Overrides:
+    first, last = (
+        f"{_YEAR}-{month:02}-{day:02}" for day in (1, calendar.monthrange(_YEAR, month)[1])
+    )
+    return {"start": first, "grid.average_day": {"first": first, "last": last}}
+
+
+def _with_total(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table.assign(**{name: table.sum(axis=1)})
+
+
+def _beside_paper(base: Outcome, months: pd.DataFrame) -> pd.DataFrame:
+    year_usd = months.mul([calendar.monthrange(_YEAR, m)[1] for m in range(1, 13)], axis=0).sum()
+    depths_mwh = pd.Series(base.cycle_depths_mwh)
+    rows: Mapping[str, tuple[float, float]] = {
+        "Cycles in the day": (len(depths_mwh), 207),
+        "Mean cycle depth, MWh": (depths_mwh.mean(), 0.23),
+        "Deepest cycle, MWh": (depths_mwh.max(), 1.72),
+        "Wear in the day as planned, $": (base.planned_wear_usd, np.nan),
+        "Wear in the day by rainflow, $": (base.wear_usd, np.nan),
+        "Service revenue in a year, $": (year_usd[PRODUCTS[1:]].sum(), 5_909_758),
+        "Energy and wear cost in a year, $": (-year_usd[ENERGY] - year_usd["wear"], 135_635),
+        "Profit in a year, $": (year_usd.sum(), 5_774_123),
+    }
+    return pd.DataFrame(rows, index=["gridbazaar", "paper"]).T
+
+
+def _day_checks(base: Outcome, without: Outcome, taker: Outcome) -> list[Check]:
+    revenue, depths_mwh = base.revenue_usd, base.cycle_depths_mwh
+    share = (revenue[REGULATION] + revenue[MILEAGE]) / revenue.sum()
+    saved_usd = without.load_bill_usd.sum() - base.load_bill_usd.sum()
+    most_mw = np.minimum(
+        base.required_mw[REGULATION],
+        (base.awards_mw[REGULATION] + base.awards_mw[RESERVE] + base.awards_mw[ENERGY].abs()).max(),
+    )
+    served = base.awards_mw[REGULATION].sum() / most_mw.sum()
+    shallow = np.mean(depths_mwh < 2) if len(depths_mwh) else 0.0
+    return [
+        identity(
+            "The price-maker earns no less than a price-taker with the same foresight",
+            f"at least {dollars(taker.profit_usd)}, less the 0.5% gap",
+            dollars(base.profit_usd),
+            base.profit_usd >= taker.profit_usd - 0.006 * abs(taker.profit_usd),
+        ),
+        finding(
+            "The battery lowers the system's cost",
+            "load pays less",
+            f"{dollars(saved_usd)} less",
+            saved_usd > 0,
+        ),
+        finding("Almost all revenue is from regulation", "over 90%", f"{share:.1%}", share > 0.9),
+        finding(
+            "Energy earns the least", ENERGY, str(revenue.idxmin()), revenue.idxmin() == ENERGY
+        ),
+        finding(
+            "It supplies all the regulation that its rating allows",
+            "over 95%",
+            f"{served:.1%}",
+            served > 0.95,
+        ),
+        finding(
+            "Its cycles are shallower than 1% of 200 MWh",
+            "all",
+            f"{shallow:.1%} of {len(depths_mwh)}",
+            shallow == 1,
+        ),
+    ]
+
+
+def _by_market(money_usd: pd.DataFrame) -> pd.DataFrame:
+    return money_usd[[ENERGY, RESERVE]].assign(
+        regulation=money_usd[REGULATION] + money_usd[MILEAGE]
+    )
+
+
+def _month_checks(months: pd.DataFrame) -> list[Check]:
+    markets = _by_market(months)
+    ordered = (
+        (markets[REGULATION] > markets[RESERVE]) & (markets[RESERVE] > markets[ENERGY])
+    ).sum()
+    buying, widest = (markets[ENERGY] < 0).sum(), (markets.max() - markets.min()).idxmax()
+    midsummer = markets.loc[["Jun", "Jul"], REGULATION].mean() / markets[REGULATION].mean()
+    return [
+        finding(
+            "Each month, regulation earns most and energy least",
+            "12 months",
+            f"{ordered}",
+            ordered == 12,
+        ),
+        finding(
+            "Each month, it spends more on energy than it earns",
+            "12 months",
+            f"{buying}",
+            buying == 12,
+        ),
+        finding(
+            "Regulation revenue varies most by month", REGULATION, str(widest), widest == REGULATION
+        ),
+        finding(
+            "Regulation earns less in June and July",
+            "below the year's mean",
+            f"{midsummer:.1%} of it",
+            midsummer < 1,
+        ),
+    ]
+
+
+def _sweep_checks(sweep: pd.DataFrame) -> list[Check]:
+    energy, reserve, regulation = (
+        _by_market(sweep)[market].unstack() for market in (ENERGY, RESERVE, REGULATION)
+    )
+    services, dearest, cheapest = reserve + regulation, max(energy.columns), min(energy.columns)
+    growth = regulation[dearest].max() / regulation.loc[300:, dearest].iloc[0] - 1
+    spread = (services.max(axis=1) / services.min(axis=1) - 1).max()
+    paying = [f"{cost:,}" for cost in energy.columns if energy[cost].max() > 0]
+    late_growth = reserve[dearest].iloc[-1] / reserve[dearest].iloc[-2] - 1
+    return [
+        finding(
+            "Regulation revenue is flat beyond 300 MWh",
+            f"under {_SAME:.0%} more",
+            f"{growth:.1%} more",
+            growth < _SAME,
+        ),
+        finding(
+            "Replacement cost leaves service revenue alone",
+            f"within {_SAME:.0%}",
+            f"within {spread:.1%}",
+            spread < _SAME,
+        ),
+        finding(
+            "Energy pays only at the lowest replacement cost",
+            f"at {cheapest:,} $/MWh",
+            f"at {' and '.join(paying) or 'none'}",
+            paying == [f"{cheapest:,}"],
+        ),
+        finding(
+            "Reserve revenue keeps growing with size",
+            "over 1% at the last step",
+            f"{late_growth:.1%}",
+            late_growth > 0.01,
+        ),
+    ]
+
+
+def _depth_figure(base: Outcome) -> Figure:
+    edges_mwh = [0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, np.inf]
+    labels = [f"under {edge:g}" for edge in edges_mwh[1:-1]] + ["10 or more"]
+    counts = pd.DataFrame(
+        {"cycles": np.histogram(base.cycle_depths_mwh, edges_mwh)[0]}, index=labels
+    )
+    return bar_figure(counts, "Cycles", "Depth, MWh")
+
+
+def _sweep_figures(sweep: pd.DataFrame) -> dict[str, Figure]:
+    markets = _by_market(sweep)
+    return {
+        f"Revenue from {name}, by size and replacement cost (figure 2.5)": line_figure(
+            pd.DataFrame(revenue.unstack()).rename(columns="{:,} $/MWh".format),
+            "$ a day",
+            "Capacity, MWh (four hours at its rating)",
+        )
+        for name, revenue in {"all markets": markets.sum(axis=1), **dict(markets.items())}.items()
+    }
