@@ -1,6 +1,5 @@
 """The report's figures."""
 
-
 import pandas as pd
 
 from ..market.ledger import DAY_AHEAD, ENERGY, REAL_TIME

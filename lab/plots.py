@@ -30,7 +30,7 @@ def time_figure(frame: pd.DataFrame, unit: str, zone: str, stacked: bool = False
     return _figure(frame, times, style, f"Time ({zone})", unit)
 
 
-def with_charge_behind(figure: Figure, soc_mwh: pd.Series) -> Figure:
+def with_charge_behind(figure: Figure, soc_mwh: pd.Series, capacity_mwh: float) -> Figure:
     """Shade a state of charge behind a time figure, on an axis of its own."""
     shade = {
         "fill": "tozeroy",
@@ -44,7 +44,14 @@ def with_charge_behind(figure: Figure, soc_mwh: pd.Series) -> Figure:
         "y": soc_mwh.round(3).tolist(),
         **shade,
     }
-    axis = {"title": {"text": "Charge, MWh"}, "overlaying": "y", "side": "right", "showgrid": False}
+    axis = {
+        "title": {"text": "Charge, MWh"},
+        "overlaying": "y",
+        "side": "right",
+        "showgrid": False,
+        "range": [0, capacity_mwh],
+        "tickmode": "auto",
+    }
     return {
         "data": [*figure["data"], charge],
         "layout": figure["layout"] | {"yaxis2": axis, "legend": {"x": 1.1}},

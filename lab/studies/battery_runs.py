@@ -44,6 +44,8 @@ class Outcome:
     awards_mw: pd.DataFrame
     soc_mwh: pd.Series
     cycle_depths_mwh: Floats
+    rating_mw: float
+    capacity_mwh: float
     zone: str
 
     @property
@@ -56,7 +58,9 @@ class Outcome:
 
     def schedule_figure(self) -> Figure:
         used = self.awards_mw.loc[:, self.awards_mw.any() | (self.awards_mw.columns == ENERGY)]
-        return with_charge_behind(time_figure(used, "Award, MW", self.zone), self.soc_mwh)
+        return with_charge_behind(
+            time_figure(used, "Award, MW", self.zone), self.soc_mwh, self.capacity_mwh
+        )
 
 
 def battery(**settings: object) -> dict[str, object]:
@@ -115,13 +119,14 @@ def _run_batch(job: dict[_Key, dict[str, object]]) -> dict[_Key, Outcome]:
 
 def _outcome(results: Results) -> Outcome:
     figures, ledger = summarise(results)["batteries"][BATTERY], results.ledger
-    services = results.services.pipe(_rows, market=REAL_TIME)
-    soc_mwh = results.storage.pipe(_rows, resource=BATTERY).set_index("time")["soc_mwh"]
+    settings = results.manifest["scenario"]["agents"][BATTERY]
+    services = _rows(results.services, market=REAL_TIME)
+    soc_mwh = _rows(results.storage, resource=BATTERY).set_index("time")["soc_mwh"]
     paid_usd = ledger["amount_usd"] * (
         (ledger["payer"] == "system_load") * 1 - (ledger["payee"] == "system_load")
     )
     offered_usd = services.groupby("product")["cost_usd"].sum()
-    offered_usd[ENERGY] = results.clearings.pipe(_rows, market=REAL_TIME)["cost_usd"].sum()
+    offered_usd[ENERGY] = _rows(results.clearings, market=REAL_TIME)["cost_usd"].sum()
 
     def by_time(rows: pd.DataFrame, column: str) -> pd.DataFrame:
         wide = rows.groupby(["time", rows["product"].map(_family)])[column].sum().unstack()
@@ -135,9 +140,11 @@ def _outcome(results: Results) -> Outcome:
         _by_product(paid_usd.groupby(ledger["product"]).sum()),
         _by_product(offered_usd),
         by_time(services, "required_mw").drop(columns=ENERGY),
-        by_time(results.awards.pipe(_rows, resource=BATTERY, market=REAL_TIME), "power_mw"),
+        by_time(_rows(results.awards, resource=BATTERY, market=REAL_TIME), "power_mw"),
         soc_mwh,
         _cycle_depths_mwh(results),
+        settings["power_mw"],
+        settings["energy_mwh"],
         results.manifest["scenario"]["timezone"],
     )
 
@@ -159,14 +166,14 @@ def _cycle_depths_mwh(results: Results) -> Floats:
     scenario, messages = results.manifest["scenario"], results.messages()
     settings = scenario["agents"][BATTERY]
     physics = Battery(settings["power_mw"], 0.0, settings["energy_mwh"], settings["efficiency"])
-    reports = messages.pipe(_rows, sender=BATTERY, kind="Responses")
+    reports = _rows(messages, sender=BATTERY, kind="Responses")
     traces_mw = {
         time: response["power_mw"]
         for time, body in zip(reports["time"], reports["body"], strict=True)
         for response in body["responses"]
         if response["resource"] == BATTERY
     }
-    meter = results.meters.pipe(_rows, resource=BATTERY)
+    meter = _rows(results.meters, resource=BATTERY)
     drawn_mwh = [np.zeros(1)]
     for time, mean_mw in zip(meter["time"], meter["delivered_mw"], strict=True):
         trace_mw = np.array(traces_mw.get(time, [mean_mw]))

@@ -2,6 +2,7 @@
 
 import calendar
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ _INTRODUCTION = (
 
 def study(options: Options) -> Study:
     sizes, costs = _SIZES_MWH[options.full], _COSTS_USD_PER_MWH[options.full]
-    batches: list[dict[object, Overrides]] = [
+    batches: list[dict[Any, Overrides]] = [
         *({(size, cost): _sized(size, cost) for cost in costs} for size in reversed(sizes)),
         {
             "with": {},
@@ -138,12 +139,9 @@ def _day_checks(base: Outcome, without: Outcome, taker: Outcome) -> list[Check]:
     revenue, depths_mwh = base.revenue_usd, base.cycle_depths_mwh
     share = (revenue[REGULATION] + revenue[MILEAGE]) / revenue.sum()
     saved_usd = without.load_bill_usd.sum() - base.load_bill_usd.sum()
-    most_mw = np.minimum(
-        base.required_mw[REGULATION],
-        (base.awards_mw[REGULATION] + base.awards_mw[RESERVE] + base.awards_mw[ENERGY].abs()).max(),
-    )
+    most_mw = np.minimum(base.required_mw[REGULATION], base.rating_mw)
     served = base.awards_mw[REGULATION].sum() / most_mw.sum()
-    shallow = np.mean(depths_mwh < 2) if len(depths_mwh) else 0.0
+    shallow = np.mean(depths_mwh < 0.01 * base.capacity_mwh) if len(depths_mwh) else 0.0
     return [
         identity(
             "The price-maker earns no less than a price-taker with the same foresight",
@@ -168,7 +166,7 @@ def _day_checks(base: Outcome, without: Outcome, taker: Outcome) -> list[Check]:
             served > 0.95,
         ),
         finding(
-            "Its cycles are shallower than 1% of 200 MWh",
+            "Its cycles are shallower than 1% of its capacity",
             "all",
             f"{shallow:.1%} of {len(depths_mwh)}",
             shallow == 1,

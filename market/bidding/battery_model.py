@@ -79,7 +79,7 @@ def load_charges(program: Program, sites: Sequence[Site]) -> None:
 
 
 def award_columns(model: CompiledModel, sites: Sequence[Site]) -> list[dict[str, Ints]]:
-    """Return each site's columns by period: of `charge`, `discharge`, `soc`, `wear` and services."""
+    """Return each site's columns by period, by the name of the variable or the service."""
     periods = len(model.columns["soc"]) // len(sites)
     by_period = {
         name: model.columns[name].reshape(periods, -1).T

@@ -14,6 +14,7 @@ import pyomo.core as pyo
 
 from ...core.arrays import Floats
 from ...core.solver.backend import SearchLimits, SolveError
+from ...core.solver.compiled import Expression
 from ..ledger import ENERGY
 from ..services import CAPACITY_OF, LOWERING, MILEAGE_OF, RAISING, RESERVE
 from .bilevel import PriceMakerResult, compile_bilevel, injection, read_result, upper_level
@@ -28,7 +29,7 @@ _last_found: dict[bytes, _Pieces] = {}  # a sweep of wear or of charge meets the
 
 
 def plan_by_pieces(market: ResidualMarket, limits: SearchLimits) -> PriceMakerResult:
-    """Try the few pieces that the relaxation likes best. If that leaves a gap, try all that could close it."""
+    """Try the relaxation's favourite pieces. If a gap is left, try all that could close it."""
     pieces = _all_pieces(market)
     bound_usd, regrets_usd = _relax(market, pieces)
     margin_usd, best = np.inf, None
@@ -44,7 +45,7 @@ def plan_by_pieces(market: ResidualMarket, limits: SearchLimits) -> PriceMakerRe
             return best
         margin_usd = bound_usd - best.profit_usd + 1e-6
     rest = [
-        [own[k] for k in np.flatnonzero(usd <= margin_usd)]
+        [own[k] for k in np.flatnonzero(usd <= margin_usd).tolist()]
         for own, usd in zip(pieces, regrets_usd, strict=True)
     ]
     found = _choose(market, rest, limits)
@@ -122,7 +123,7 @@ def _choose(market: ResidualMarket, pieces: _Pieces, limits: SearchLimits) -> Pr
     revenues = []
     for t, own in enumerate(pieces):
         m.choice.add(sum(m.chosen[t, k] for k in range(len(own))) == 1)
-        corners = []
+        corners: list[tuple[Expression, list[float]]] = []
         for k, piece in enumerate(own):
             weights = [m.weight[t, k, v] for v in range(len(piece.vertices))]
             m.choice.add(sum(weights) == m.chosen[t, k])

@@ -57,10 +57,10 @@ class ServiceAuction:
             for t, offer in _offers_by_period(bids[p], self._shape.periods):
                 slot = self._slot_of[p, offer.product]
                 most_mw[t, slot], price[t, slot] = offer.power_mw, offer.price
-                if offer.product in MILEAGE_OF:
-                    declared[t, self._slot_of[p, MILEAGE_OF[offer.product]]] = bids[
-                        p
-                    ].mileage_multiplier
+                if (
+                    paired := self._slot_of.get((p, MILEAGE_OF.get(offer.product, "")))
+                ) is not None:
+                    declared[t, paired] = bids[p].mileage_multiplier
         self._program.set_bounds(self._awards, 0.0, most_mw)
         self._program.set_costs(self._awards, price)
         self._program.set_row_bounds(self.requirements, offers.needs.required_mw, np.inf)
@@ -155,14 +155,23 @@ class ServiceAuction:
 
         for group in _groups(self._service[capacity], price[capacity], price[mileage], multiplier):
             slots, paired = capacity[group], mileage[group]
-            if (total_mw := award_mw[slots].sum()) > _TOLERANCE_MW:
+            if len(slots) > 1 and (total_mw := award_mw[slots].sum()) > _TOLERANCE_MW:
                 ratio = award_mw[paired].sum() / total_mw
                 weights = np.minimum(most_mw()[slots], offered_mw[paired] / ratio)
                 if weights.sum() >= total_mw:
                     award_mw[slots] = total_mw * weights / weights.sum()
                     award_mw[paired] = ratio * award_mw[slots]
         for group in _groups(self._service[mileage], price[mileage]):
+            if not award_mw[mileage[group]].any():
+                continue
             least_mw, slots = award_mw[capacity[group]], mileage[group]
+            if price[slots[0]] == 0:  # the solver may take more than it needs of what is free
+                service = self._service[slots[0]]
+                spare_mw = (
+                    award_mw[self._service == service].sum()
+                    - self._program.row_lower[self.requirements[t, service]]
+                )
+                award_mw[slots[0]] -= min(max(spare_mw, 0.0), (award_mw[slots] - least_mw).sum())
             _spread(
                 award_mw,
                 slots,
@@ -171,7 +180,7 @@ class ServiceAuction:
             )
         reserves = np.flatnonzero(self._is_reserve)
         for group in _groups(self._service[reserves], price[reserves]):
-            if award_mw[slots := reserves[group]].any():
+            if len(group) > 1 and award_mw[slots := reserves[group]].any():
                 _spread(award_mw, slots, np.zeros(len(slots)), most_mw()[slots])
 
     def _by_period(self, positions: Ints) -> Ints:
@@ -190,11 +199,11 @@ def _offers_by_period(bid: Bid, periods: int) -> Iterator[tuple[int, ServiceOffe
 
 
 def _groups(*keys: Floats | Ints | Bools) -> list[list[int]]:
-    """Return the positions that are alike in all `keys`, where there are two or more."""
+    """Return the positions that are alike in all `keys`, group by group."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for position, key in enumerate(zip(*(array.tolist() for array in keys), strict=True)):
         groups[key].append(position)
-    return [group for group in groups.values() if len(group) > 1]
+    return list(groups.values())
 
 
 def _spread(award_mw: Floats, slots: Ints, least_mw: Floats, most_mw: Floats) -> None:

@@ -11,6 +11,9 @@ from gridbazaar.market.wholesale.unit_operation import UnitRoom
 WORLD = {
     "grid.units.dear.no_load_usd_per_h": 10,
     "agents.f": {"kind": "feeder", "model": "ieee34", "bus": "city", "load_scale": 0.5},
+    "agents.iso.reserve": {"requirement_mw": 5},
+    "agents.iso.regulation": {"requirement_mw": 5, "agc_seconds": 20},
+    "agents.bess.strategy": "price_taker",
     "agents.dso": {"kind": "dso", "feeder": "f"},
 }
 
@@ -71,12 +74,12 @@ PLANTED = [
         "iso",
         messages.Statement,
         each("entries", lambda e: {"amount_usd": 1.0}, product="make_whole"),
-        "net of make-whole",
+        "net of make_whole",
     ),
     (
         "iso",
         messages.ClearingReport,
-        each("binding_lines", lambda line: {"shadow_price": 59.0}),
+        each("binding_lines", lambda line: {"shadow_price": line.shadow_price - 1}),
         "iso's surplus",
     ),
     (
@@ -92,6 +95,45 @@ PLANTED = [
         "balancing power",
     ),
     ("dso", messages.Statement, each("entries", longer, product="losses"), "dso's surplus"),
+    (
+        "iso",
+        messages.Statement,
+        each("entries", lambda e: {"amount_usd": 1.0}, product="reserve", price=None),
+        "net of reserve",
+    ),
+    (
+        "iso",
+        messages.Awards,
+        each("awards", lambda a: {"power_mw": a.power_mw / 2}, product="reserve"),
+        "reserve covered",
+    ),
+    (
+        "iso",
+        messages.Awards,
+        each("awards", lambda a: {"power_mw": 11.0}, product="regulation", agent="bess"),
+        "stacked awards",
+    ),
+    (
+        "iso",
+        messages.AgcSignals,
+        lambda m: replace(
+            m, setpoints_mw={r: [40 * mw for mw in own] for r, own in m.setpoints_mw.items()}
+        ),
+        "AGC set-point",
+    ),
+    (
+        "iso",
+        messages.PerformanceReport,
+        each("performances", lambda p: {"score": 0.5}),
+        "delivered",
+    ),
+    (
+        "iso",
+        messages.PerformanceReport,
+        each("performances", lambda p: {"delivered_mw": 0.0}, product="mileage"),
+        "mileage billed",
+    ),
+    ("bess", messages.StorageReport, status(agc_loss_mwh=0.01), "bess's charge"),
     ("f", messages.FeederReport, status(loss_mw=0.001), "supply of f"),
     ("bess", messages.StorageReport, status(soc_mwh=0.01), "bess's charge"),
     ("bess", messages.StorageReport, status(soc_mwh=-99), "bess's charge"),
@@ -131,7 +173,7 @@ def test_a_make_whole_payment_of_the_wrong_size_is_caught(monkeypatch):
 )
 def test_a_dispatch_beyond_a_units_limits_is_caught(monkeypatch, limit, finding):
     monkeypatch.setattr(
-        "gridbazaar.agents.iso.agent.unit_room",
+        "gridbazaar.agents.iso.fleet.unit_room",
         lambda unit, *_: UnitRoom(True, True, 0, unit.limits.max_mw),
     )
     with pytest.raises(gb.RunError, match=finding):

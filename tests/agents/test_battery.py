@@ -12,7 +12,14 @@ def run_with(source, **overrides):
 def test_the_iso_can_schedule_the_battery():
     results = gb.run(
         "tiny",
-        overrides={"agents.bess.strategy": "iso_scheduled", "agents.bess.wear_usd_per_mwh": 5},
+        overrides={
+            "agents.bess.strategy": "iso_scheduled",
+            "agents.bess.wear": {
+                "replacement_usd_per_mwh": 4000,
+                "cycle_life": 1000,
+                "cycle_life_depth": 1,
+            },
+        },
     )
     assert results.profits().loc["bess", "profit_usd"] == pytest.approx(32 * (60 - 5) - 50 * 20)
     assert results.storage["wear_usd"].sum() == pytest.approx(32 * 5)

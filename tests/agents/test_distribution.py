@@ -38,7 +38,13 @@ def test_a_battery_on_the_feeder_trades_with_the_dso_and_changes_the_power_flow(
         "efficiency": 1,
     }
     results = run_scenario(
-        with_feeder([60] * 17 + [120] + [60] * 6, agents={"b": battery | {"wear_usd_per_mwh": 1}})
+        with_feeder(
+            [60] * 17 + [120] + [60] * 6,
+            agents={
+                "b": battery
+                | {"wear": {"replacement_usd_per_mwh": 1000, "end_of_life_capacity": 1}}
+            },
+        )
     )
     trades = rows(results.ledger, payee="b", market="distribution_day_ahead")
     assert trades[["payer", "energy_mwh", "price"]].to_numpy().tolist() == [["dso", 2, 60]]

@@ -31,6 +31,16 @@ OVERRIDES = {
         "min_up_hours": 10,
         "ramp_mw_per_h": 90,
     },
+    "agents.iso.reserve": {"load_share": 0.05},
+    "agents.iso.regulation": {"requirement_mw": 4, "agc_seconds": 20},
+    "agents.stacker": {
+        "kind": "battery",
+        "bus": "east",
+        "power_mw": 2,
+        "energy_mwh": 2,
+        "strategy": "price_taker",
+        "wear": {"replacement_usd_per_mwh": 1e5},
+    },
     "agents.bess.strategy": "mine.py:Dice",
     "agents.shop": {"kind": "retailer", "load_share": 0.3, "tariff_usd_per_mwh": 70},
     "agents.f": {

@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gridbazaar.core.errors import InputError, RunError
-from gridbazaar.grid.battery import Battery
 from gridbazaar.grid.network import Line, Network
 from gridbazaar.grid.profiles import Profile
 
@@ -53,13 +50,3 @@ def test_a_profile_gives_means_over_any_period_and_never_reads_past_its_end():
     assert profile.mean_mw(1200, 900, 1)[0, 0] == 2
     with pytest.raises(RunError, match="do not cover"):
         profile.mean_mw(900, 3600, 1)
-
-
-@given(st.floats(2, 10), st.floats(-50, 50), st.sampled_from([1 / 12, 0.25, 1]), st.floats(0.5, 1))
-def test_feasible_power_keeps_a_battery_within_its_limits(soc_mwh, wanted_mw, hours, efficiency):
-    battery = Battery(5, 2, 10, efficiency)
-    power_mw = battery.feasible_mw(soc_mwh, wanted_mw, hours)
-    after_mwh = battery.soc_after(soc_mwh, power_mw, hours)
-    assert abs(power_mw) <= 5 and 2 - 1e-9 <= after_mwh <= 10 + 1e-9
-    at_a_limit = abs(power_mw) == 5 or min(abs(after_mwh - 2), abs(after_mwh - 10)) < 1e-9
-    assert power_mw == wanted_mw or at_a_limit

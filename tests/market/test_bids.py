@@ -1,4 +1,3 @@
-import itertools
 import math
 
 import numpy as np
@@ -8,7 +7,6 @@ from hypothesis import strategies as st
 
 from gridbazaar.grid.battery import Battery
 from gridbazaar.market.aggregation import combine, share_out
-from gridbazaar.market.bidding.arbitrage import arbitrage_schedule
 from gridbazaar.market.bids import Curve, CurveBid, Step, StorageOffer, bid_fault, curve_fault
 from gridbazaar.market.wholesale.merit_order import merit_order_prices
 from support import thermal
@@ -62,28 +60,8 @@ def test_a_combined_curve_acts_as_its_parts_and_its_award_goes_back_to_them(part
 def test_a_partial_award_is_shared_pro_rata_and_a_short_one_cuts_withdrawals():
     assert share_out([Curve(supply=(Step(n, 5),)) for n in (1, 3)], 2) == pytest.approx([0.5, 1.5])
     assert share_out([Curve(-6), Curve(-2), Curve(1)], -3) == pytest.approx([-3, -1, 1])
+    assert share_out([Curve(-6), Curve(-2, (Step(2, 9),))], -3) == pytest.approx([-3, 0])
     assert share_out([Curve(-2), Curve(6), Curve(2)], 2) == pytest.approx([-2, 3, 1])
-
-
-def test_arbitrage_by_hand():
-    battery = Battery(10, 0, 8, 0.8)
-    assert arbitrage_schedule(battery, 0, np.array([10.0, 12, 50])) == pytest.approx([-10, 0, 6.4])
-    assert arbitrage_schedule(battery, 0, np.array([10.0, 12, 50]), 35) == pytest.approx([0, 0, 0])
-
-
-def test_arbitrage_at_negative_prices_cycles_rather_than_charging_and_discharging_at_once():
-    schedule_mw = arbitrage_schedule(Battery(10, 0, 8, 0.8), 8, np.array([-50.0, -50]))
-    assert schedule_mw == pytest.approx([6.4, -10])
-
-
-@given(st.lists(st.integers(-20, 60), min_size=5, max_size=5), st.integers(0, 2))
-def test_arbitrage_equals_brute_force_for_a_lossless_battery(prices, soc_mwh):
-    plans = np.array(list(itertools.product([-1, 0, 1], repeat=5)))
-    charges = soc_mwh - plans.cumsum(axis=1)
-    best = (plans[((charges >= 0) & (charges <= 2)).all(axis=1)] @ prices).max()
-    assert arbitrage_schedule(
-        Battery(1, 0, 2, 1), soc_mwh, np.array(prices, float)
-    ) @ prices == pytest.approx(best)
 
 
 def test_merit_order_prices():

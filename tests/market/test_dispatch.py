@@ -62,6 +62,13 @@ def test_shortage_is_priced_and_shared_pro_rata():
     assert (result.lmp[0, 0], result.shortage_mw[0]) == pytest.approx((900, 60))
 
 
+def test_a_shortage_never_turns_a_withdrawal_that_has_yielded_into_supply():
+    yielding = CurveBid("battery", "hub", (Curve(-10, supply=(Step(10, 90),)),))
+    assert clear(HUB, sell("hub", 60, 20), yielding, load_bid(100)).power_mw[0] == pytest.approx(
+        [60, 0, -60]
+    )
+
+
 def test_surplus_is_priced_and_minimum_output_is_spilled():
     units = thermal("a", 100, 20, min_mw=60), thermal("b", 100, 30, min_mw=20)
     rooms = [UnitRoom(True, False, 60, 100), UnitRoom(True, False, 20, 100)]

@@ -27,15 +27,19 @@ def test_only_deviations_settle_in_real_time_and_an_award_without_a_meter_is_bou
 
 
 @pytest.mark.parametrize(
-    ("account", "owed"),
+    ("cost_usd", "revenue_usd", "owed"),
     [
-        (UnitAccount(100, 70, 100, 0), (30, 0)),
-        (UnitAccount(100, 130, 180, 20), (0, 30)),
-        (UnitAccount(0, 0, 50, 80), (0, 0)),
+        ((100, 100), (70, 0), (30, 0)),
+        ((100, 180), (130, 20), (0, 30)),
+        ((0, 50), (0, 80), (0, 0)),
     ],
 )
-def test_make_whole_covers_a_loss_once(account, owed):
-    assert (account.day_ahead_make_whole_usd, account.real_time_make_whole_usd) == owed
+def test_make_whole_covers_a_loss_once(cost_usd, revenue_usd, owed):
+    markets = ("day_ahead", "real_time")
+    account = UnitAccount(
+        *(dict(zip(markets, usd, strict=True)) for usd in (cost_usd, revenue_usd))
+    )
+    assert tuple(map(account.make_whole_usd, markets)) == owed
 
 
 def test_make_whole_is_charged_to_load_pro_rata():
