@@ -36,7 +36,7 @@ def study(options: Options) -> Study:
         {
             "with": {},
             "taker": battery(strategy="price_taker"),
-            "without": battery(strategy="idle", foresight=False),
+            "without": battery(strategy="idle", foresight=False, parameters={}),
         },
         *({month: _in_month(month)} for month in range(1, 13)),
     ]
