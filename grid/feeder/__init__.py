@@ -1,8 +1,19 @@
-"""Distribution feeders, solved by OpenDSS."""
+"""Distribution feeders, solved by OpenDSS, and their linear models."""
 
 from .bundled import BUNDLED_FEEDERS, feeder_model
 from .controls import FeederState
 from .feeder import Feeder
+from .linear import LinearFeeder, Slopes
 from .meters import PowerFlow
+from .monitors import Monitors
 
-__all__ = ["BUNDLED_FEEDERS", "Feeder", "FeederState", "PowerFlow", "feeder_model"]
+__all__ = [
+    "BUNDLED_FEEDERS",
+    "Feeder",
+    "FeederState",
+    "LinearFeeder",
+    "Monitors",
+    "PowerFlow",
+    "Slopes",
+    "feeder_model",
+]

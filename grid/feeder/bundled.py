@@ -13,6 +13,7 @@ from ...core.text import read_text
 BUNDLED_FEEDERS = {
     "ieee34": "IEEE 34 node feeder: 24.9 kV, 1.77 MW, long and unbalanced, with two regulators",
     "baran-wu-33": "Baran and Wu's 33 bus feeder: 12.66 kV, 3.72 MW, balanced, with no controls",
+    "ideal-10": "Ten buses in a line: 12.66 kV, balanced, with no load, losses or ratings",
 }
 
 _TABLES = Path(__file__).parent / "tables"
@@ -55,10 +56,11 @@ def _balanced(folder: Path, feeder: _Settings) -> Iterator[str]:
             f"new line.{start}_{end} bus1={start} bus2={end} r1={r_ohm} r0={r_ohm}"
             f" x1={x_ohm} x0={x_ohm} c1=0 c0=0 normamps=0 emergamps=0"
         )
-        yield (
-            f"new load.{end} bus1={end} kv={feeder['kv']} kw={row['load_kw']}"
-            f" kvar={row['load_kvar']} {_AT_ANY_VOLTAGE}"
-        )
+        if "load_kw" in row:
+            yield (
+                f"new load.{end} bus1={end} kv={feeder['kv']} kw={row['load_kw']}"
+                f" kvar={row['load_kvar']} {_AT_ANY_VOLTAGE}"
+            )
 
 
 def _unbalanced(folder: Path, feeder: _Settings) -> Iterator[str]:

@@ -48,6 +48,18 @@ def write_state(dss: Engine, state: FeederState) -> None:
         dss.Text.Command(f'edit "capacitor.{name}" states={list(steps)}')
 
 
+def move_controls(dss: Engine, present: FeederState, state: FeederState) -> None:
+    """Write only what differs, since each edit has OpenDSS recompute its element."""
+    taps_pu = {name: taps for name, taps in state.taps_pu.items() if taps != present.taps_pu[name]}
+    switched = set(state.open_capacitors) ^ set(present.open_capacitors)
+    steps = {
+        name: steps
+        for name, steps in state.capacitor_steps.items()
+        if name in switched or steps != present.capacitor_steps[name]
+    }
+    write_state(dss, FeederState(taps_pu, steps, state.open_capacitors))
+
+
 def require_same_controls(state: FeederState, own: FeederState) -> None:
     def shape(of: FeederState) -> set[tuple[str, int]]:
         return {(name, len(x)) for name, x in (*of.taps_pu.items(), *of.capacitor_steps.items())}

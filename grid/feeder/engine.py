@@ -78,8 +78,19 @@ def start_at_nominal_load(dss: Engine) -> None:
     solution.SolveDirect()
 
 
-def solve_snapshot(dss: Engine) -> tuple[bool, bool]:
+def solve_snapshot(dss: Engine, hold_controls: bool) -> tuple[bool, bool]:
     """Solve, and return whether the power flow converged and whether the controls settled."""
+    if not hold_controls:
+        return _solve(dss)
+    mode = dss.Solution.ControlMode()
+    dss.Solution.ControlMode(_CONTROLS_OFF)
+    try:
+        return _solve(dss)
+    finally:
+        dss.Solution.ControlMode(mode)
+
+
+def _solve(dss: Engine) -> tuple[bool, bool]:
     try:
         dss.Solution.SolveSnap()
     except dss.DSSException as error:

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...core.errors import InputError
 from .engine import Engine, refusal
@@ -70,13 +68,16 @@ def _bus(name: str, base_kv: float, volts: dict[int, float], grounded: bool) -> 
 
 def _grounded(dss: Engine, names: list[str]) -> list[bool]:
     """Tell for each bus whether wires alone lead from it to a grounded source or winding."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
     index = {name.lower(): number for number, name in enumerate(names)}
     ground = len(names)
-    links = [(index[_terminal_buses(dss)[0]], ground) for _ in dss.Vsources]
+    links = [(index[terminal_buses(dss)[0]], ground) for _ in dss.Vsources]
     element = dss.CktElement
     more = dss.PDElements.First()
     while more:
-        ends = [index[bus] for bus in _terminal_buses(dss)]
+        ends = [index[bus] for bus in terminal_buses(dss)]
         nodes = np.reshape(element.NodeOrder(), (len(ends), -1))
         if element.Name().lower().startswith("transformer."):
             links += [(ends[winding], ground) for winding in _grounded_windings(dss, nodes)]
@@ -98,7 +99,7 @@ def _grounded_windings(dss: Engine, nodes: np.ndarray) -> list[int]:
     return [n for n, ends in enumerate(nodes) if connections[n] == "wye" and ends[-1] == 0]
 
 
-def _terminal_buses(dss: Engine) -> list[str]:
+def terminal_buses(dss: Engine) -> list[str]:
     return [bus.partition(".")[0].lower() for bus in dss.CktElement.BusNames()]
 
 

@@ -64,7 +64,7 @@ def unaccounted_mw(flow):
 
 
 def bits(flow):
-    return {**vars(flow), "voltages_pu": flow.voltages_pu.tobytes()}
+    return {k: v.tobytes() if isinstance(v, np.ndarray) else v for k, v in vars(flow).items()}
 
 
 @pytest.mark.parametrize(("scale", "power_mw"), [(1, 0), (0.5, 0.3), (0, 2), (1, -5), (0.2, 12)])

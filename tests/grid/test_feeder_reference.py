@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from gridbazaar.grid.feeder import Feeder
+from gridbazaar.grid.feeder import BUNDLED_FEEDERS, Feeder
 from support import ROOT, reference_data
 
 # Buses, nodes, source kW and kvar, loss kW, lowest and highest pu, from OpenDSS on its own.
@@ -137,7 +137,7 @@ def test_the_engine_loads_only_when_needed_and_leaves_the_working_directory_alon
     code = """
 import os, sys
 from gridbazaar.grid.feeder import BUNDLED_FEEDERS, Feeder
-assert not {"opendssdirect", "dss"} & set(sys.modules)
+assert not {"opendssdirect", "dss", "scipy"} & set(sys.modules)
 for name in BUNDLED_FEEDERS:
     os.mkdir(name)
     os.chdir(name)
@@ -145,4 +145,4 @@ for name in BUNDLED_FEEDERS:
     assert os.path.basename(os.getcwd()) == name
 """
     subprocess.run([sys.executable, "-c", code], check=True)
-    assert [path.name for path in sorted(tmp_path.rglob("*"))] == ["ieee34", "baran-wu-33"]
+    assert [path.name for path in sorted(tmp_path.rglob("*"))] == list(BUNDLED_FEEDERS)
