@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .agents.strategies.aggregator import AggregatorStrategy
     from .agents.strategies.battery import BatteryStrategy
     from .agents.strategies.buyer import BuyerStrategy
     from .agents.strategies.forecaster import ForecastStrategy
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .market.services import ServiceOffer
 
 _MODULES = {
+    "AggregatorStrategy": ".agents.strategies.aggregator",
     "BatteryStrategy": ".agents.strategies.battery",
     "BuyerStrategy": ".agents.strategies.buyer",
     "Curve": ".market.bids",
@@ -36,6 +38,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "AggregatorStrategy",
     "BatteryStrategy",
     "BuyerStrategy",
     "Curve",

@@ -1,5 +1,6 @@
 """The auditor. It overhears every award, reading and payment, and stops a run that is wrong."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from ..market.records import (
 )
 from ..market.service_audit import AwardsByResource, Resource
 from .base import Agent, Setup
+from .distribution_watch import DistributionWatch
 from .messages import (
     AgcSignals,
     Awards,
@@ -31,6 +33,7 @@ from .messages import (
     FeederReport,
     Opening,
     PerformanceReport,
+    Prices,
     Readings,
     Responses,
     Statement,
@@ -46,6 +49,7 @@ AUDITOR = "auditor"
 class AuditScope:
     iso: str | None
     buyers: Mapping[str, str | None]  # of each feeder
+    dsos: Mapping[str, tuple[str, bool]]  # each with its bus, and whether it bills losses
     batteries: Mapping[Resource, tuple[Battery, float]]  # each with its first state of charge
     real_time_ramps: bool
 
@@ -69,7 +73,7 @@ class _Heard:
         self.storage: dict[str, StorageStatus] = {}
         self.agc_mw: dict[str, tuple[float, ...]] = {}
         self.traces_mw: dict[Resource, tuple[float, ...]] = {}
-        self.performances: list[Performance] = []
+        self.performances: dict[str, list[Performance]] = defaultdict(list)  # by operator
 
 
 class Auditor(Agent):
@@ -80,7 +84,6 @@ class Auditor(Agent):
     def __init__(self, setup: Setup, scope: AuditScope) -> None:
         super().__init__(AUDITOR, setup)
         self._scope, self._heard = scope, _Heard()
-        self._dsos = [buyer for buyer in scope.buyers.values() if buyer]
         self.state.soc_mwh = {name: soc for (_, name), (_, soc) in scope.batteries.items()}
         self._day_ahead: dict[tuple[str, int], list[Entry]] = {}
         self._products: list[str] = []
@@ -89,6 +92,7 @@ class Auditor(Agent):
     def begin_day(self) -> None:
         first_day = self.now_s == self.calendar.start_s
         self._units = UnitWatch(self.state.units, first_day, self._scope.real_time_ramps)
+        self._dsos = {name: DistributionWatch(name, *own) for name, own in self._scope.dsos.items()}
 
     @handles(Opening)
     def note_opening(self, sender: str, opening: Opening) -> None:
@@ -114,8 +118,15 @@ class Auditor(Agent):
     @handles(Awards)
     def note_awards(self, sender: str, message: Awards) -> None:
         heard = self._heard
+        if sender in self._dsos:
+            self._dsos[sender].note_awards(message.awards)
         for award in message.awards if message.market in (DAY_AHEAD, REAL_TIME) else ():
             (heard.energy if award.product == ENERGY else heard.services)[award.time].append(award)
+
+    @handles(Prices)
+    def note_prices(self, sender: str, prices: Prices) -> None:
+        for watch in self._dsos.values():
+            watch.note_prices(sender, prices)
 
     @handles(ClearingReport)
     def note_clearing(self, sender: str, report: ClearingReport) -> None:
@@ -146,14 +157,17 @@ class Auditor(Agent):
 
     @handles(PerformanceReport)
     def note_performance(self, sender: str, report: PerformanceReport) -> None:
-        self._heard.performances += report.performances
+        self._heard.performances[sender] += report.performances
 
     @handles(Phase.DAY_AHEAD_AUDIT)
     def audit_day_ahead(self) -> None:
         heard = self._heard
         self._units.follow_day_ahead(a for _, hour in sorted(heard.energy.items()) for a in hour)
-        for time_s in range(self.day.start_s, self.day.end_s, HOUR_S):
+        for hour, time_s in enumerate(range(self.day.start_s, self.day.end_s, HOUR_S)):
             self._audit_clearing(time_s, 1.0)
+            for dso, watch in self._dsos.items():
+                export_mw = sum(a.power_mw for a in heard.energy[time_s] if a.agent == dso)
+                watch.check_hour(hour, time_s, self._entries_of(dso, time_s), export_mw)
             for a in heard.services[time_s]:
                 self._units.follow_service(DAY_AHEAD, (a.agent, a.resource), a.product, a.power_mw)
         self._day_ahead = heard.entries
@@ -174,6 +188,9 @@ class Auditor(Agent):
             bought_mw = -sum(r.delivered_mw for r in wholesale if r.agent == buyer)
             audit.check_feeder_balance(status, readings, bought_mw if buyer else status.source_mw)
             if buyer:
+                watch, entries = self._dsos[buyer], self._entries_of(buyer, self.now_s)
+                watch.check_interval(self._hour_s, entries, readings, status.loss_mw, period_h)
+                watch.check_regulation(self.now_s, heard.performances[buyer], heard.agc_mw)
                 self._audit_billing(buyer, readings)
         self._audit_storage(period_h)
         self._next_period()
@@ -194,12 +211,8 @@ class Auditor(Agent):
         wholesale = heard.entries[iso, time_s]
         audit.check_awards_balance(heard.energy[time_s])
         audit.check_congestion_rent(iso, wholesale, heard.lines[time_s], period_h)
-        for operator in (iso, *self._dsos):
-            own = wholesale if operator == iso else wholesale + heard.entries[operator, time_s]
-            if operator != iso:
-                audit.check_passed_on(operator, own)
-            for product in self._products:
-                audit.check_funded(operator, own, product)
+        for product in self._products:
+            audit.check_funded(iso, wholesale, product)
 
         service_audit.check_requirements(heard.totals[time_s], heard.services[time_s])
         stacked = service_audit.by_resource(heard.services[time_s])
@@ -212,6 +225,8 @@ class Auditor(Agent):
         return stacked
 
     def _range_mw(self, award: Award) -> tuple[float, float]:
+        if award.agent in self._dsos:  # its devices each keep their own
+            return -math.inf, math.inf
         if award.committed is None:
             return self._scope.batteries[award.agent, award.resource][0].range_mw
         return self.state.units.offers[award.resource].range_mw if award.committed else (0.0, 0.0)
@@ -220,22 +235,35 @@ class Auditor(Agent):
         heard, period_h = self._heard, self.calendar.interval_h
         for (_, name), awards_mw in stacked.items():
             service_audit.check_agc(name, heard.agc_mw.get(name, [0.0]), awards_mw)
-        service_audit.check_performance(heard.performances, stacked)
-        for product in self._products:
-            self._audit_billing(
-                iso, [p.reading for p in heard.performances if p.product == product], product
-            )
-        for p in heard.performances:
+        service_audit.check_performance(heard.performances[iso], stacked)
+        for p in heard.performances[iso]:
             self._units.follow_service(
                 REAL_TIME, (p.agent, p.resource), p.product, p.delivered_mw * period_h
             )
 
-    def _audit_billing(self, operator: str, readings: list[Reading], product: str = ENERGY) -> None:
-        day_ahead = self._day_ahead.get((operator, self.day.start_s + self.hour * HOUR_S), [])
-        real_time = self._heard.entries[operator, self.now_s]
-        audit.check_billed_once(
-            operator, day_ahead, real_time, readings, self.calendar.interval_h, product
+    @property
+    def _hour_s(self) -> int:
+        return self.day.start_s + self.hour * HOUR_S
+
+    def _entries_of(self, dso: str, time_s: int) -> list[Entry]:
+        """Return a DSO's own entries, and the ISO's."""
+        return self._heard.entries[self._scope.iso or "", time_s] + self._heard.entries[dso, time_s]
+
+    def _audit_billing(self, operator: str, readings: list[Reading]) -> None:
+        day_ahead = self._day_ahead.get((operator, self._hour_s), [])
+        real_time, performances = (
+            self._heard.entries[operator, self.now_s],
+            self._heard.performances[operator],
         )
+        for product in (ENERGY, *self._products):
+            delivered = (
+                readings
+                if product == ENERGY
+                else [p.reading for p in performances if p.product == product]
+            )
+            audit.check_billed_once(
+                operator, day_ahead, real_time, delivered, self.calendar.interval_h, product
+            )
 
     def _audit_storage(self, period_h: float) -> None:
         heard = self._heard

@@ -1,12 +1,10 @@
 """The feeder's physics: each interval it solves the AC power flow, and reads the meters."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
-import numpy as np
 from msgspec import Struct
 
 from ..core.arrays import Floats
-from ..core.errors import InputError
 from ..core.time import HOUR_S
 from ..cosim.participant import handles
 from ..grid.feeder import Feeder, FeederState, PowerFlow
@@ -14,18 +12,18 @@ from ..grid.profiles import Series
 from ..market.ledger import DISTRIBUTION_REAL_TIME
 from ..market.records import FeederStatus, Reading
 from .base import Agent, Setup
+from .dso.publication import Meter
 from .history import hours_before
-from .load_serving import customers_of, load_resource
 from .messages import (
     LOAD,
     RECORDER,
     DeviceReading,
+    FeederDispatch,
     FeederReport,
-    LoadEstimate,
-    LoadShed,
     Observations,
     Readings,
     SetPoint,
+    Telemetry,
 )
 from .phases import Phase
 
@@ -50,45 +48,47 @@ class FeederAgent(Agent):
         feeder: Feeder,
         copies: int,
         load_scale: Series,
-        most_load_scale: float,
         dso: str | None,
-        device_locations: Mapping[str, str],
+        meters: Sequence[Meter],
     ) -> None:
+        """`meters` are the devices', and then that of the feeder's own load."""
         super().__init__(name, setup)
         self._feeder, self._copies, self._load_scale = feeder, copies, load_scale
-        self._dso, self._device_locations = dso, device_locations
+        self._dso, self._meters = dso, meters
+        self._nominal_mw = copies * feeder.nominal_load_mw
         self.state.controls = feeder.state()
-        self._scales, self._draws_mw = self._measure_draw(most_load_scale)
         self._scale = 0.0
         self._setpoints_mw: dict[str, float] = {}
-        self._drawn_mw: list[float] = []  # by the loads and losses, in each interval of the day
+        self._linear_error_pu: float | None = None
 
     @handles(Phase.WARM_UP)
     def send_history(self) -> None:
-        draw_mw = self._expected_draw_mw(hours_before(self._load_scale, self.now_s))
-        self._send_observations(self.now_s - len(draw_mw) * HOUR_S, draw_mw)
+        scales = hours_before(self._load_scale, self.now_s)
+        self._send_observations(self.now_s - len(scales) * HOUR_S, scales)
 
     @handles(Phase.OPEN)
     def begin_day(self) -> None:
         # Every day starts from saved controls, so a day after a restart is the same as any other.
         assert self.state.controls is not None
         self._feeder.restore(self.state.controls)
-        self._drawn_mw = []
 
     @handles(Phase.OFFER)
-    def estimate_load(self) -> None:
-        scale = self._load_scale.actual.mean_mw(self.now_s, self.calendar.interval_s, 1)
-        self._scale, self._setpoints_mw = scale.item(), {}
+    def send_telemetry(self) -> None:
+        self._scale = self._load_scale.actual.mean_mw(
+            self.now_s, self.calendar.interval_s, 1
+        ).item()
+        self._setpoints_mw = {}
         if self._dso:
-            self.send(self._dso, LoadEstimate(self._expected_draw_mw(scale).item()))
+            self.send(self._dso, Telemetry(self._scale * self._nominal_mw, self._feeder.state()))
 
-    @handles(LoadShed)
-    def shed_load(self, sender: str, shed: LoadShed) -> None:
-        self._scale *= shed.served_share
+    @handles(FeederDispatch)
+    def note_dispatch(self, sender: str, dispatch: FeederDispatch) -> None:
+        self._scale *= dispatch.served_share
+        self._linear_error_pu = dispatch.linear_error_pu
 
     @handles(SetPoint)
     def note_setpoint(self, sender: str, setpoint: SetPoint) -> None:
-        self._setpoints_mw[sender] = setpoint.power_mw
+        self._setpoints_mw[setpoint.resource] = setpoint.power_mw
 
     @handles(Phase.POWER_FLOW)
     def solve(self) -> None:
@@ -101,21 +101,21 @@ class FeederAgent(Agent):
             devices_mw = {device: copies * mw for device, mw in flow.device_mw.items()}
         else:
             status, devices_mw = self._assumed(), self._setpoints_mw
-        readings = [
-            Reading(customers_of(self.name), load_resource(self.name), self.name, -status.load_mw)
-        ]
-        for device, location in self._device_locations.items():
-            readings.append(Reading(device, device, location, devices_mw.get(device, 0.0)))
-            self.send(device, DeviceReading(readings[-1].delivered_mw))
+        *devices, own_load = self._meters
+        readings = [Reading(own_load.agent, own_load.resource, own_load.location, -status.load_mw)]
+        for meter in devices:
+            delivered_mw = devices_mw.get(meter.resource, 0.0)
+            readings.append(Reading(meter.agent, meter.resource, meter.location, delivered_mw))
+            self.send(meter.agent, DeviceReading(meter.resource, delivered_mw))
         self.send(self._dso or RECORDER, Readings(DISTRIBUTION_REAL_TIME, tuple(readings)))
         self.send(self._dso or RECORDER, FeederReport(status))
-        self._drawn_mw.append(status.load_mw + status.loss_mw)
 
     @handles(Phase.CLOSE)
     def end_day(self) -> None:
-        self.state.controls = self._feeder.state()
-        hourly_mw = np.reshape(self._drawn_mw, (self.day.hours, -1)).mean(axis=1, keepdims=True)
-        self._send_observations(self.day.start_s, hourly_mw)
+        self.state.controls, day = self._feeder.state(), self.day
+        self._send_observations(
+            day.start_s, self._load_scale.actual.mean_mw(day.start_s, HOUR_S, day.hours)
+        )
 
     def _measured(self, flow: PowerFlow) -> FeederStatus:
         if not flow.controls_settled:
@@ -129,7 +129,7 @@ class FeederAgent(Agent):
         )
         return FeederStatus(
             self.now_s, self.name, True, source_mw, load_mw, loss_mw, flow.v_min_pu, flow.v_max_pu,
-            len(voltages) + len(overloads), len(voltages), len(overloads),
+            len(voltages) + len(overloads), len(voltages), len(overloads), self._linear_error_pu,
         )  # fmt: skip
 
     def _assumed(self) -> FeederStatus:
@@ -138,7 +138,7 @@ class FeederAgent(Agent):
             "power_flow_failed",
             "no convergence; settled on nominal load and set-points, with no losses",
         )
-        load_mw = self._copies * self._scale * self._feeder.nominal_load_mw
+        load_mw = self._scale * self._nominal_mw
         source_mw = load_mw - sum(self._setpoints_mw.values())
         return FeederStatus(
             self.now_s, self.name, False, source_mw, load_mw, 0.0, None, None, 0, 0, 0
@@ -150,20 +150,7 @@ class FeederAgent(Agent):
             rest = f" and {others} more" if others > 0 else ""
             self.record_event(kind, ", ".join(worst_first[:_MOST_NAMED]) + rest)
 
-    def _measure_draw(self, most_scale: float) -> tuple[Floats, Floats]:
-        """Solve the feeder alone at several load levels, to estimate its draw at any other."""
-        scales = np.linspace(0.0, most_scale, _ESTIMATE_POINTS)
-        flows = [self._feeder.solve(scale) for scale in scales.tolist()]
-        if not flows[0].converged:
-            raise InputError(f"The feeder '{self.name}' does not converge even with no load.")
-        nominal_mw = scales * self._feeder.nominal_load_mw
-        draws_mw = np.where([f.converged for f in flows], [f.source_mw for f in flows], nominal_mw)
-        return scales, self._copies * draws_mw
-
-    def _expected_draw_mw(self, scale: Floats) -> Floats:
-        draw_mw: Floats = np.interp(scale, self._scales, self._draws_mw)
-        return draw_mw
-
-    def _send_observations(self, start_s: int, draw_mw: Floats) -> None:
+    def _send_observations(self, start_s: int, scales: Floats) -> None:
         if self._dso:
-            self.send(self._dso, Observations(LOAD, start_s, (self.name,), tuple(draw_mw.tolist())))
+            load_mw = tuple((scales * self._nominal_mw).tolist())
+            self.send(self._dso, Observations(LOAD, start_s, (self.name,), load_mw))

@@ -149,7 +149,7 @@ class Generator(Trader):
             for unit, curves, periods in zip(self._variable_units, offered, by_unit, strict=True)
             if (
                 valid := self.vetted(
-                    unit.name, curves, len(periods), 0.0, max(unit.max_mw, *periods)
+                    unit.name, curves, [(0.0, max(unit.max_mw, mw)) for mw in periods]
                 )
             )
         )

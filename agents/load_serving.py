@@ -38,7 +38,8 @@ def buy_day_ahead(
     )
     curves = buyer.plain(strategy.day_ahead(day), list[Curve], "a list of Curve")
     return (
-        buyer.vetted(load_resource(location), curves, hours, -np.inf, np.inf) or (Curve(),) * hours
+        buyer.vetted(load_resource(location), curves, [(-np.inf, np.inf)] * hours)
+        or (Curve(),) * hours
     )
 
 

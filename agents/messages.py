@@ -1,8 +1,12 @@
 """All that agents say to each other. Times are seconds since 1970 in UTC."""
 
+from msgspec import field
+
 from ..cosim.wire import Message
+from ..grid.feeder import FeederState
 from ..market.bidding.foresight import MarketDay
 from ..market.bids import Bid, CurveBid
+from ..market.distribution.offers import DeviceBid
 from ..market.ledger import ENERGY, Entry
 from ..market.records import (
     Award,
@@ -80,15 +84,13 @@ class Awards(Message, frozen=True):
 
 
 class Prices(Message, frozen=True):
-    """Each price is its energy component, plus a congestion component that is the rest."""
-
     market: str
     product: str
     start_s: int
     period_s: int
     locations: tuple[str, ...]
     prices: Matrix
-    energy_components: Matrix | None = None  # None for a service
+    components: dict[str, Matrix] = field(default_factory=dict)  # by name; any not given is zero
 
 
 class ClearingReport(Message, frozen=True):
@@ -124,6 +126,9 @@ class AgcSignals(Message, frozen=True):
 
     step_s: int
     setpoints_mw: dict[str, tuple[float, ...]]
+    mileage_instructed: dict[str, float] = field(
+        default_factory=dict
+    )  # for each MW awarded, by product
 
 
 class Responses(Message, frozen=True):
@@ -134,21 +139,28 @@ class PerformanceReport(Message, frozen=True):
     performances: tuple[Performance, ...]
 
 
-class LoadEstimate(Message, frozen=True):
-    """What a feeder's own loads and losses will draw in this interval."""
+class DeviceBids(Message, frozen=True):
+    """An aggregator's bids to its DSO, for the market that is open."""
 
-    power_mw: float
+    bids: tuple[DeviceBid, ...]
 
 
-class LoadShed(Message, frozen=True):
-    """Serve only this share of the feeder's own load in this interval."""
+class Telemetry(Message, frozen=True):
+    """A feeder's nominal load in the coming interval, and where its taps and capacitors are."""
 
-    served_share: float
+    load_mw: float
+    controls: FeederState
+
+
+class FeederDispatch(Message, frozen=True):
+    served_share: float  # of the feeder's own load, in this interval
+    linear_error_pu: float | None  # of the model that cleared it
 
 
 class SetPoint(Message, frozen=True):
-    """What the sender's device on the feeder injects in this interval."""
+    """What one of the sender's devices on the feeder injects in this interval."""
 
+    resource: str
     power_mw: float
 
 
@@ -160,6 +172,7 @@ class Readings(Message, frozen=True):
 class DeviceReading(Message, frozen=True):
     """An owner's copy of its meter on the feeder."""
 
+    resource: str
     delivered_mw: float
 
 

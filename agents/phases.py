@@ -14,8 +14,9 @@ class Phase(IntEnum):
     DAY_AHEAD_OFFER = 12
     DAY_AHEAD_AGGREGATE = 13
     DAY_AHEAD_CLEAR = 14
-    DAY_AHEAD_AUDIT = 15
-    PLAN = 16  # those with foresight plan the real-time day
+    DAY_AHEAD_PASS_ON = 15  # DSOs close their books, now that they have the ISO's
+    DAY_AHEAD_AUDIT = 16
+    PLAN = 17  # those with foresight plan the real-time day
 
     OFFER = 20  # each interval
     AGGREGATE = 21
@@ -23,10 +24,12 @@ class Phase(IntEnum):
     DELIVER = 23
     POWER_FLOW = 24
     SETTLE = 25
-    AUDIT = 26
+    PASS_ON = 26
+    AUDIT = 27
 
     CLOSE = 30  # after the day's last interval
-    CLOSE_AUDIT = 31
+    CLOSE_PASS_ON = 31
+    CLOSE_AUDIT = 32
 
 
 def market_clock(calendar: Calendar, start_s: int) -> Clock:

@@ -72,13 +72,16 @@ class Trader(Agent):
             raise RunError(f"its strategy must return {wanted}, but did not ({error}).") from None
 
     def vetted(
-        self, resource: str, curves: Sequence[Curve], periods: int, least_mw: float, most_mw: float
+        self, resource: str, curves: Sequence[Curve], ranges_mw: Sequence[tuple[float, float]]
     ) -> tuple[Curve, ...] | None:
-        """Return the curves if they are valid and within the rating. If not, record why."""
-        faults = (self._fault(curve, least_mw, most_mw) for curve in curves)
+        """Return the curves if each is valid and within its period's range. If not, record why."""
+        faults = (
+            self._fault(curve, *range_mw)
+            for curve, range_mw in zip(curves, ranges_mw, strict=False)
+        )
         fault = next(filter(None, faults), None)
-        if len(curves) != periods:
-            fault = f"it has {len(curves)} curves, and the market has {periods} periods"
+        if len(curves) != len(ranges_mw):
+            fault = f"it has {len(curves)} curves, and the market has {len(ranges_mw)} periods"
         if fault:
             self.record_event("bid_rejected", f"{resource}: {fault}")
             return None

@@ -8,7 +8,8 @@ from pydantic import BaseModel
 
 from gridbazaar.scenarios import grid_schema
 from gridbazaar.scenarios.agent_schema import KINDS
-from gridbazaar.scenarios.battery_schema import WearSettings
+from gridbazaar.scenarios.aggregator_schema import AggregatorSettings
+from gridbazaar.scenarios.battery_schema import SiteSettings, WearSettings
 from gridbazaar.scenarios.schema import Scenario
 from gridbazaar.scenarios.service_schema import RegulationSettings, ReserveSettings
 
@@ -17,6 +18,7 @@ MARK = "<!-- Below this line, `make reference` writes the page from the schema. 
 EXPLAINED_ABOVE = ("kind", "placement", "parameters")
 WITHIN = {
     "iso": {"The ISO's `reserve`": ReserveSettings, "The ISO's `regulation`": RegulationSettings},
+    "forecaster": {"Every aggregator": AggregatorSettings},
     "battery": {"A battery's `wear`": WearSettings},
 }
 
@@ -36,6 +38,9 @@ def blocks() -> Iterator[tuple[str, type[BaseModel]]]:
 def table(block: type[BaseModel]) -> Iterator[str]:
     yield "| Key | Default | Meaning |\n| --- | --- | --- |"
     for key, field in block.model_fields.items():
+        shared = issubclass(block, AggregatorSettings) and block is not AggregatorSettings
+        if shared and (key in AggregatorSettings.model_fields or issubclass(block, SiteSettings)):
+            continue
         if key in EXPLAINED_ABOVE or not field.description:
             continue
         default = "required" if field.is_required() else ""
@@ -51,7 +56,8 @@ def page() -> str:
         lines.append(f"## {heading}\n")
         if block.__doc__:
             lines.append(inspect.cleandoc(block.__doc__) + "\n")
-        lines += [*table(block), ""]
+        rows = list(table(block))
+        lines += [*rows, ""] if len(rows) > 1 else []
     return "\n".join(lines)
 
 

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
+from .battery import Battery
 from .rainflow import Rainflow
 
 
@@ -36,6 +37,11 @@ class WearModel(Struct, frozen=True):
 
     def cycle_usd(self, depth_mwh: float) -> float:
         return self.replacement_usd * self.life_used([depth_mwh])
+
+    def discharge_price(self, battery: Battery) -> float:
+        """Return the wear of a full cycle, for each MWh that it delivers."""
+        depth_mwh = battery.max_soc_mwh - battery.min_soc_mwh
+        return self.cycle_usd(depth_mwh) / (depth_mwh * battery.efficiency)
 
     def repeated_usd(self, trace_mwh: Floats) -> float:
         """Return the cost of one pass of a trace that repeats, so that all its cycles close."""

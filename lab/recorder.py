@@ -23,6 +23,7 @@ from ..agents.messages import (
 )
 from ..agents.phases import Phase
 from ..cosim.participant import Participant, handles
+from ..market.distribution.pricing import COMPONENTS
 from ..market.ledger import DISTRIBUTION_REAL_TIME, ENERGY, REAL_TIME
 from .tables import SCHEMAS, to_table
 
@@ -51,12 +52,13 @@ class Recorder(Participant):
     def note_prices(self, sender: str, m: Prices) -> None:
         for period, prices in enumerate(m.prices):
             when = (m.start_s + period * m.period_s, m.market, m.product)
-            energy_parts = (
-                m.energy_components[period] if m.energy_components else [None] * len(prices)
+            absent = [0.0 if m.components else None] * len(prices)
+            parts = (
+                m.components[name][period] if name in m.components else absent
+                for name in COMPONENTS
             )
             self._rows["prices"] += [
-                (*when, location, price, energy, None if energy is None else price - energy)
-                for location, price, energy in zip(m.locations, prices, energy_parts, strict=True)
+                (*when, *row) for row in zip(m.locations, prices, *parts, strict=True)
             ]
 
     @handles(Awards)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..market.ledger import BALANCING, DAY_AHEAD, ENERGY, REAL_TIME
+from ..market.records import VALUE
 from .results import Results
 
 
@@ -27,7 +28,10 @@ def summarise(results: Results) -> dict[str, Any]:
         "days": len(days),
         "intervals": intervals,
         "interval_minutes": scenario["interval_minutes"],
-        "production_cost_usd": float(costs["amount_usd"].sum()),
+        "production_cost_usd": float(costs.loc[costs["kind"] != VALUE, "amount_usd"].sum()),
+        "flexible_load_value_usd": float(
+            0.0 - costs.loc[costs["kind"] == VALUE, "amount_usd"].sum()
+        ),
         "day_ahead_cost_usd": float(day_ahead["cost_usd"].sum() + services.get(DAY_AHEAD, 0.0)),
         "commitment_gap": _finite(day_ahead["gap"].max()),
         "load_shed_mwh": float(real_time["shortage_mw"].sum() * period_h),

@@ -23,7 +23,8 @@ def _schema(**columns: str) -> pa.Schema:
 SCHEMAS = {
     "prices": _schema(
         market="text", product="text", location="text", price="real",
-        energy_component="real", congestion_component="real",
+        energy_component="real", loss_component="real", congestion_component="real",
+        voltage_component="real",
     ),
     "awards": _schema(
         market="text", product="text", agent="text", resource="text", location="text",

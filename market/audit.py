@@ -71,10 +71,13 @@ def check_congestion_rent(
     _require_surplus(f"{iso}'s surplus", iso, energy, rent_usd)
 
 
-def check_passed_on(operator: str, entries: Iterable[Entry]) -> None:
-    """An operator that only passes prices on keeps nothing from energy and losses."""
+def check_distribution_surplus(
+    dso: str, entries: Sequence[Entry], expected_usd: float, scale_usd: float
+) -> None:
+    """A DSO's surplus on energy is what theory says, and it keeps none of any surplus."""
     traded = [entry for entry in entries if entry.product in (ENERGY, LOSSES)]
-    _require_surplus(f"{operator}'s surplus", operator, traded, 0.0)
+    _require_surplus(f"{dso}'s surplus", dso, traded, expected_usd, scale_usd)
+    _require_surplus(f"what {dso} keeps", dso, entries, 0.0)
 
 
 def check_funded(operator: str, entries: Iterable[Entry], product: str) -> None:
@@ -137,14 +140,14 @@ def check_storage(
 
 
 def _require_surplus(
-    what: str, operator: str, entries: Sequence[Entry], expected_usd: float
+    what: str, operator: str, entries: Sequence[Entry], expected_usd: float, scale_usd: float = 0.0
 ) -> None:
-    turnover_usd = sum(e.amount_usd for e in entries if operator in (e.payer, e.payee))
+    turnover_usd = scale_usd + sum(e.amount_usd for e in entries if operator in (e.payer, e.payee))
     require_equal(what, net_receipts_usd(entries, operator), expected_usd, "$", turnover_usd)
 
 
 def require_within(what: str, found: float, least: float, most: float, unit: str) -> None:
-    require_equal(what, found, min(max(found, least), most), unit, most)
+    require_equal(what, found, min(max(found, least), most), unit, abs(found))
 
 
 def require_equal(what: str, found: float, expected: float, unit: str, scale: float = 0.0) -> None:

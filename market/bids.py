@@ -36,6 +36,24 @@ class Curve(Struct, frozen=True, omit_defaults=True):
         return self.fixed_mw + sum(step.power_mw for step in self.supply)
 
 
+class EmbeddedModel(Struct, frozen=True):
+    """A linear program that limits and prices a curve's first periods. Costs are per hour.
+
+    No real ISO takes such a bid. It is the yardstick for a DSO that bids only a curve.
+    """
+
+    cost: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    row_lower: tuple[float, ...]
+    row_upper: tuple[float, ...]
+    rows: tuple[int, ...]  # with `columns` and `values`, the matrix's entries
+    columns: tuple[int, ...]
+    values: tuple[float, ...]
+    export_columns: tuple[int, ...]  # by period
+    service_columns: dict[str, tuple[int, ...]]  # by product, then period
+
+
 class CurveBid(Struct, frozen=True, tag="curves", omit_defaults=True):
     """A curve for each period of the market, with no link between periods."""
 
@@ -44,6 +62,7 @@ class CurveBid(Struct, frozen=True, tag="curves", omit_defaults=True):
     curves: tuple[Curve, ...]
     range_mw: tuple[float, float] | None = None  # in which energy and services must fit together
     mileage_multiplier: float = 1.0  # the ISO sets it, whatever the bidder says
+    model: EmbeddedModel | None = None
 
 
 class UnitOffer(Struct, frozen=True, tag="unit"):

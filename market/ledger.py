@@ -13,6 +13,7 @@ RETAIL = "retail"
 ENERGY = "energy"
 LOSSES = "losses"
 MAKE_WHOLE = "make_whole"
+SURPLUS = "surplus"
 
 SYSTEM_LOAD = "system_load"
 BALANCING = "balancing"

@@ -5,6 +5,8 @@
 
 from msgspec import Struct
 
+VALUE = "value"  # the kind of cost, below zero, that is what flexible consumption is worth
+
 
 class Award(Struct, frozen=True):
     time: int
@@ -53,7 +55,7 @@ class Cost(Struct, frozen=True):
     time: int
     agent: str
     resource: str
-    kind: str  # running, start, stop or wear
+    kind: str  # running, start, stop, wear or value
     amount_usd: float
 
 

@@ -1,33 +1,42 @@
 """Two-settlement: awards are paid at the day-ahead price, deviations from them in real time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .ledger import DAY_AHEAD, ENERGY, MAKE_WHOLE, REAL_TIME, SYSTEM_LOAD, Book
-from .records import Award, Reading
+from .records import Award, Performance, Reading
+
+PriceList = Mapping[str, Mapping[str, float]]  # by product, then by location
 
 # Less than this is the solver's rounding, not a loss.
 _LEAST_MAKE_WHOLE_USD = 1e-6
 
 
-def settle_day_ahead(book: Book, awards: Iterable[Award], prices: Mapping[str, float]) -> None:
+def settle_day_ahead(book: Book, awards: Iterable[Award], prices: PriceList) -> None:
     """Pay one hour's awards at their locations' prices."""
-    for award in awards:
-        book.buy(award.agent, award.power_mw, prices[award.location], award.resource, award.product)
+    for a in awards:
+        book.buy(a.agent, a.power_mw, prices[a.product][a.location], a.resource, a.product)
 
 
 def settle_real_time(
     book: Book,
-    day_ahead: Iterable[Award],
-    readings: Iterable[Reading],
-    prices: Mapping[str, float],
+    day_ahead: Sequence[Award],
+    readings: Sequence[Reading],
+    performances: Sequence[Performance],
+    prices: PriceList,
     period_h: float,
-    product: str = ENERGY,
 ) -> None:
-    """Pay (metered − day-ahead award) · real-time price. An award with no meter is bought back."""
-    for (agent, resource, location), power_mw in deviations_mw(day_ahead, readings).items():
-        book.buy(agent, power_mw * period_h, prices[location], resource, product)
+    """Pay (delivered − day-ahead award) · real-time price. An unmetered award is bought back."""
+    for product, by_location in prices.items():
+        delivered = (
+            readings
+            if product == ENERGY
+            else [p.reading for p in performances if p.product == product]
+        )
+        awards = (award for award in day_ahead if award.product == product)
+        for (agent, resource, location), power_mw in deviations_mw(awards, delivered).items():
+            book.buy(agent, power_mw * period_h, by_location[location], resource, product)
 
 
 def deviations_mw(

@@ -1,35 +1,32 @@
 """The settings of each kind of agent."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
+from .aggregator_schema import (
+    DemandResponseSettings,
+    DispatchableGenerationSettings,
+    EvChargingSettings,
+    RenewableGenerationSettings,
+    StorageAggregatorSettings,
+)
 from .battery_schema import SiteSettings
 from .service_schema import RegulationSettings, ReserveSettings
-from .settings import Name, Names, NonNegative, Phases, Positive, Settings
-
-_Count = Annotated[int, Field(ge=1, le=100_000)]
-
-
-class _AgentSettings(Settings):
-    placement: Literal["local", "process", "remote"] = "local"
-    """Where the agent runs. Only `local`, in the run's own process, is available."""
-
-    @field_validator("placement")
-    @classmethod
-    def _is_available(cls, placement: str) -> str:
-        if placement != "local":
-            raise ValueError(f"'{placement}' is not available in this version; use 'local'")
-        return placement
+from .settings import (
+    Count,
+    Name,
+    Names,
+    NonNegative,
+    Phases,
+    PlacedSettings,
+    Positive,
+    Settings,
+    StrategicSettings,
+)
 
 
-class StrategicSettings(_AgentSettings):
-    strategy: Name
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    """The strategy's own settings."""
-
-
-class IsoSettings(_AgentSettings):
+class IsoSettings(PlacedSettings):
     """Runs the wholesale market."""
 
     kind: Literal["iso"]
@@ -70,7 +67,7 @@ class GeneratorSettings(StrategicSettings):
     kind: Literal["generator"]
     strategy: Name = "cost"
     """`cost`, `markup`, or your own."""
-    count: _Count = 1
+    count: Count = 1
     """Deal the units out in turn among this many owners."""
     units: Names | None = None
     """Names of units. `*` matches any text."""
@@ -84,7 +81,7 @@ class BatterySettings(SiteSettings, StrategicSettings):
     kind: Literal["battery"]
     strategy: Name = "arbitrage"
     """`arbitrage`, `price_taker`, `price_maker`, `iso_scheduled`, `idle`, or your own."""
-    count: _Count = 1
+    count: Count = 1
     """Make this many like owners."""
     foresight: bool = False
     """Whether the ISO shows it the whole real-time day in advance. `price_maker` needs this."""
@@ -104,7 +101,7 @@ class BatterySettings(SiteSettings, StrategicSettings):
         return self
 
 
-class FeederSettings(_AgentSettings):
+class FeederSettings(PlacedSettings):
     """Solves a feeder's AC power flow. Its load follows the shape of its bus's load."""
 
     kind: Literal["feeder"]
@@ -113,7 +110,7 @@ class FeederSettings(_AgentSettings):
     """`ieee34`, `baran-wu-33`, or the path of an OpenDSS master file."""
     bus: Name
     """The transmission bus that supplies it."""
-    copies: _Count = 1
+    copies: Count = 1
     """How many identical feeders it stands for."""
     load_scale: Positive = 1.0
     """Its load when the bus is at its highest in the data, as a share of the model's own."""
@@ -124,14 +121,30 @@ class FeederSettings(_AgentSettings):
 
 
 class DsoSettings(StrategicSettings):
-    """Buys a feeder's power wholesale, and passes the prices on."""
+    """Runs a feeder's market, and is its one wholesale buyer."""
 
     kind: Literal["dso"]
     count: Annotated[int, Field(ge=1, le=1)] = 1
     strategy: Name = "forecast"
-    """`forecast`, or your own."""
+    """How it buys its customers' load day ahead: `forecast`, or your own."""
     feeder: Name
     """The feeder agent that it buys for."""
+    coordination: Literal["bid-curve", "price-taker", "joint", "uncoordinated"] = "bid-curve"
+    """`bid-curve`, `price-taker`, `joint` or `uncoordinated`."""
+    model: Literal["admittance", "lindistflow"] = "admittance"
+    """Its linear feeder model: `admittance`, with losses, or `lindistflow`."""
+    ac_check: bool = True
+    """Whether it solves each dispatch in OpenDSS, and clears again until limits hold."""
+    repair_violations: bool = False
+    """Whether devices must mend violations that exist without them, or only not worsen them."""
+    violation_price: Annotated[float, Field(gt=0, le=1e6)] = 10000.0
+    """$/MWh, at the most effective device, beyond which a limit is left broken."""
+    balance_phases: bool = False
+    """Whether its energy and regulation must be equal on the substation's phases."""
+    imbalance_price: Annotated[float, Field(gt=0, le=1e6)] = 50.0
+    """$/MWh of a phase's departure from its third, beyond which it is left unequal."""
+    node_prices: bool = True
+    """Whether it publishes a price for every node and phase, not just for its meters."""
 
 
 class RetailerSettings(StrategicSettings):
@@ -140,7 +153,7 @@ class RetailerSettings(StrategicSettings):
     kind: Literal["retailer"]
     strategy: Name = "forecast"
     """`forecast`, or your own."""
-    count: _Count = 1
+    count: Count = 1
     """Make this many like retailers, each with the whole `load_share`."""
     buses: Names | None = None
     """Where its customers are. By default, every bus with load."""
@@ -167,6 +180,11 @@ AgentSettings = (
     | DsoSettings
     | RetailerSettings
     | ForecasterSettings
+    | DemandResponseSettings
+    | StorageAggregatorSettings
+    | EvChargingSettings
+    | DispatchableGenerationSettings
+    | RenewableGenerationSettings
 )
 
 KINDS: dict[str, type[Settings]] = {
@@ -177,4 +195,9 @@ KINDS: dict[str, type[Settings]] = {
     "dso": DsoSettings,
     "retailer": RetailerSettings,
     "forecaster": ForecasterSettings,
+    "demand_response": DemandResponseSettings,
+    "storage_aggregator": StorageAggregatorSettings,
+    "ev_charging": EvChargingSettings,
+    "dispatchable_generation": DispatchableGenerationSettings,
+    "renewable_generation": RenewableGenerationSettings,
 }

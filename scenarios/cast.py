@@ -19,6 +19,7 @@ from .agent_schema import (
     GeneratorSettings,
     IsoSettings,
 )
+from .aggregator_schema import AggregatorSettings
 from .loader import Origin
 from .schema import Scenario
 
@@ -108,7 +109,10 @@ class Cast:
         feeders = [role.name for role in self.of(FeederSettings)]
         for role in self.roles.values():
             settings, place = role.settings, ("agents", role.key, "feeder")
-            if not isinstance(settings, DsoSettings | BatterySettings) or settings.feeder is None:
+            if (
+                not isinstance(settings, DsoSettings | BatterySettings | AggregatorSettings)
+                or settings.feeder is None
+            ):
                 continue
             if settings.feeder not in feeders:
                 hint = suggest(settings.feeder, feeders)

@@ -9,6 +9,10 @@ BUNDLED = Path(__file__).parent / "bundled"
 STARTER = Path(__file__).parent / "starter.yaml"
 
 _BUYER = ("buyer.BuyerStrategy", {"forecast": "buyer.BuyForecast"})
+_AGGREGATOR = (
+    "aggregator.AggregatorStrategy",
+    {"truthful": "aggregator.Truthful", "markup": "aggregator.Markup"},
+)
 
 # By agent kind: its base class, and its strategies by name. All are within `agents.strategies`.
 STRATEGIES: dict[str, tuple[str, dict[str, str]]] = {
@@ -26,6 +30,11 @@ STRATEGIES: dict[str, tuple[str, dict[str, str]]] = {
             "idle": "battery.Idle",
         },
     ),
+    "demand_response": _AGGREGATOR,
+    "storage_aggregator": _AGGREGATOR,
+    "ev_charging": _AGGREGATOR,
+    "dispatchable_generation": _AGGREGATOR,
+    "renewable_generation": _AGGREGATOR,
     "dso": _BUYER,
     "retailer": _BUYER,
     "forecaster": (

@@ -34,6 +34,8 @@ class LoadShares:
 
     def claim_peak(self, bus: str, peak_mw: float) -> Series:
         """Take the share that peaks at `peak_mw`, and return its shape, which peaks at 1."""
+        if not peak_mw:  # a feeder with no load of its own can be at any bus
+            return self._load.select([self._network.number(bus)], 0.0)
         number = self._number(bus)
         self.claim_share([bus], peak_mw / self._peaks_mw[number])
         return self._load.select([number], 1 / self._peaks_mw[number])

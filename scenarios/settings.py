@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 
 class Settings(BaseModel):
@@ -43,3 +43,22 @@ Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
 Phases = Annotated[list[int], BeforeValidator(_as_list), Field(min_length=1)]
 Numbers = Annotated[list[float], BeforeValidator(_as_list), Field(min_length=1)]
+Count = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class PlacedSettings(Settings):
+    placement: Literal["local", "process", "remote"] = "local"
+    """Where the agent runs. Only `local`, in the run's own process, is available."""
+
+    @field_validator("placement")
+    @classmethod
+    def _is_available(cls, placement: str) -> str:
+        if placement != "local":
+            raise ValueError(f"'{placement}' is not available in this version; use 'local'")
+        return placement
+
+
+class StrategicSettings(PlacedSettings):
+    strategy: Name
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The strategy's own settings."""

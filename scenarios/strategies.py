@@ -12,10 +12,10 @@ from pydantic import ValidationError
 
 from ..agents.strategies.base import Strategy
 from ..core.errors import InputError, suggest
-from .agent_schema import StrategicSettings
 from .catalogue import STRATEGIES
 from .loader import Origin
 from .problems import explain
+from .settings import StrategicSettings
 
 
 class StrategyMaker:

@@ -1,5 +1,6 @@
 """Build a scenario's agents, giving each only what is its own."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,6 @@ from ..agents.auditor import Auditor, AuditScope
 from ..agents.base import Agent, Setup
 from ..agents.battery.owner import BatteryOwner
 from ..agents.battery.site import SiteSpec
-from ..agents.dso import Dso
-from ..agents.feeder import FeederAgent
 from ..agents.forecaster import Forecaster
 from ..agents.generator import Generator
 from ..agents.iso.agent import Iso
@@ -20,9 +19,6 @@ from ..agents.strategies.battery import IsoScheduled
 from ..agents.strategies.planners import Planner, PriceMaker
 from ..core.errors import InputError
 from ..core.time import Calendar
-from ..grid.battery import Battery
-from ..grid.feeder import Feeder, feeder_model
-from ..grid.wear import WearModel
 from ..market.ledger import SYSTEM_LOAD
 from ..market.wholesale.rules import MarketRules
 from .agent_schema import (
@@ -33,15 +29,18 @@ from .agent_schema import (
     GeneratorSettings,
     IsoSettings,
     RetailerSettings,
-    StrategicSettings,
 )
+from .aggregator_schema import StorageAggregatorSettings
 from .battery_schema import SiteSettings
 from .cast import Cast, Role
+from .distribution import DistributionBuilder
 from .grids import build_grid
 from .load_shares import LoadShares
 from .loader import Origin
 from .schema import Scenario
 from .services import ServiceBuilder
+from .settings import StrategicSettings
+from .sites import site_spec
 from .strategies import StrategyMaker
 
 
@@ -87,23 +86,23 @@ class World:
                 )
 
     def _needs_forecasts(self, name: str) -> bool:
-        sees_ahead = getattr(self.cast.roles[name].settings, "foresight", False)
-        return bool(self._strategies[name].needs_forecasts and not sees_ahead)
+        settings = self.cast.roles[name].settings
+        if isinstance(settings, DsoSettings):  # it plans on forecasts, whatever its strategy
+            return True
+        return bool(
+            self._strategies[name].needs_forecasts and not getattr(settings, "foresight", False)
+        )
 
     def _build_agents(self) -> None:
         """Each agent registers itself with the Mesa model."""
         cast, iso = self.cast, self.cast.iso
-        for feeder in cast.of(FeederSettings):
-            self._build_feeder(feeder)
+        self._distribution = distribution = DistributionBuilder(
+            self._setup, cast, self._origin, self.system, self._loads
+        )
+        self.files += distribution.files
+        self.notices += distribution.notices
         sites = {role.name: self._sites(role) for role in cast.of(BatterySettings)}
-        batteries = {
-            (name, s.resource): (s.battery, s.first_soc_mwh)
-            for name, own in sites.items()
-            for s in own
-        }
-        buyers = {role.name: cast.buyer_of(role.name) for role in cast.of(FeederSettings)}
-        ramps = all(role.settings.real_time_ramps for role in cast.of(IsoSettings))
-        Auditor(self._setup, AuditScope(iso, buyers, batteries, ramps))
+        self._build_auditor(sites)
         if iso is None:
             return
         self._build_iso(cast.of(IsoSettings)[0])
@@ -111,13 +110,37 @@ class World:
             self._build_generator(generator.name, iso)
         for battery in cast.of(BatterySettings):
             self._build_battery(battery, iso, sites[battery.name])
-        for dso in cast.of(DsoSettings):
-            self._build_dso(dso, iso)
+        distribution.build_operators(iso, self._forecaster or "", self._strategies)
         for retailer in cast.of(RetailerSettings):
             self._build_retailer(retailer, iso)
         if self._forecaster:
             Forecaster(self._forecaster, self._setup, self._strategies[self._forecaster])
         SystemLoad(SYSTEM_LOAD, self._setup, iso, *self._loads.remainder())
+
+    def _build_auditor(self, sites: Mapping[str, list[SiteSpec]]) -> None:
+        cast, distribution, stores = self.cast, self._distribution, dict(sites)
+        for role in cast.of(StorageAggregatorSettings):
+            own = (p for p in distribution.placed[role.name])
+            stores[role.name] = [
+                site_spec(p.meter.resource, p.settings, "", "")
+                for p in own
+                if isinstance(p.settings, SiteSettings)
+            ]
+        batteries = {
+            (name, s.resource): (s.battery, s.first_soc_mwh)
+            for name, own in stores.items()
+            for s in own
+        }
+        buyers = {role.name: cast.buyer_of(role.name) for role in cast.of(FeederSettings)}
+        dsos = {
+            role.name: (
+                distribution.wholesale_bus(role.settings.feeder),
+                not distribution.rules_of(role.settings).prices_losses,
+            )
+            for role in cast.of(DsoSettings)
+        }
+        ramps = all(role.settings.real_time_ramps for role in cast.of(IsoSettings))
+        Auditor(self._setup, AuditScope(cast.iso, buyers, dsos, batteries, ramps))
 
     def _build_iso(self, role: Role[IsoSettings]) -> None:
         s = role.settings
@@ -189,7 +212,8 @@ class World:
     def _sites(self, role: Role[BatterySettings]) -> list[SiteSpec]:
         s = role.settings
         if s.feeder:
-            return [_site(role.name, s, _location(s), self._feeder_bus(s.feeder))]
+            location = self._distribution.placed[role.name][0].meter.location
+            return [site_spec(role.name, s, location, self._distribution.wholesale_bus(s.feeder))]
         sites = []
         for name, site in {"": s, **s.sites}.items():
             with self._origin.blaming(
@@ -197,49 +221,9 @@ class World:
             ):
                 self.system.network.number(site.bus)
             sites.append(
-                _site(f"{role.name}/{name}" if name else role.name, site, site.bus, site.bus)
+                site_spec(f"{role.name}/{name}" if name else role.name, site, site.bus, site.bus)
             )
         return sites
-
-    def _build_feeder(self, role: Role[FeederSettings]) -> None:
-        s, place = role.settings, ("agents", role.key, "model")
-        with self._origin.blaming(*place):
-            model = feeder_model(s.model, self._origin.resolve(place, s.model))
-            feeder = Feeder(model, (s.v_min_pu, s.v_max_pu))
-        devices = self._devices_on(role.name)
-        for device in devices:
-            with self._origin.blaming("agents", device.key, "bus"):
-                feeder.add_device(device.name, device.settings.bus, device.settings.phases)
-        with self._origin.blaming("agents", role.key, "bus"):
-            shape = self._loads.claim_peak(s.bus, s.copies * s.load_scale * feeder.nominal_load_mw)
-        self.files += feeder.files
-        self.notices += [f"{role.name}: {notice}" for notice in feeder.notices]
-        scale = shape.select([0], s.load_scale)
-        locations = {device.name: _location(device.settings) for device in devices}
-        FeederAgent(
-            role.name,
-            self._setup,
-            feeder,
-            s.copies,
-            scale,
-            s.load_scale,
-            self.cast.buyer_of(role.name),
-            locations,
-        )
-
-    def _build_dso(self, role: Role[DsoSettings], iso: str) -> None:
-        feeder, strategy = role.settings.feeder, self._strategies[role.name]
-        locations = [_location(device.settings) for device in self._devices_on(feeder)]
-        Dso(
-            role.name,
-            self._setup,
-            strategy,
-            iso,
-            self._forecaster,
-            feeder,
-            self._feeder_bus(feeder),
-            locations,
-        )
 
     def _build_retailer(self, role: Role[RetailerSettings], iso: str) -> None:
         s = role.settings
@@ -256,21 +240,3 @@ class World:
             load,
             s.tariff_usd_per_mwh,
         )
-
-    def _devices_on(self, feeder: str) -> list[Role[BatterySettings]]:
-        return [role for role in self.cast.of(BatterySettings) if role.settings.feeder == feeder]
-
-    def _feeder_bus(self, feeder: str) -> str:
-        return next(
-            role.settings.bus for role in self.cast.of(FeederSettings) if role.name == feeder
-        )
-
-
-def _site(resource: str, s: SiteSettings, location: str, wholesale_bus: str) -> SiteSpec:
-    battery = Battery(s.power_mw, *s.soc_range_mwh, s.efficiency)
-    wear = WearModel(s.energy_mwh, **s.wear.model_dump()) if s.wear else None
-    return SiteSpec(resource, location, wholesale_bus, battery, s.energy_mwh, s.first_soc_mwh, wear)
-
-
-def _location(device: BatterySettings) -> str:
-    return f"{device.feeder}/{device.bus.lower()}"

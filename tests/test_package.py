@@ -41,7 +41,8 @@ def test_imports_point_down_and_the_models_never_see_the_bus():
 
 def test_the_public_names():
     assert dir(gb) == [
-        *("BatteryStrategy", "BuyerStrategy", "Curve", "ForecastStrategy", "GeneratorStrategy"),
+        *("AggregatorStrategy", "BatteryStrategy", "BuyerStrategy", "Curve"),
+        *("ForecastStrategy", "GeneratorStrategy"),
         *(
             "InputError",
             "Results",

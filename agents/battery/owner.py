@@ -175,7 +175,7 @@ class BatteryOwner(Trader):
                 responses.append(Response(name, tuple(power_mw.tolist()), reserve_mw))
             site.dispatch_mw, site.agc_mw = {}, None
             if self._feeder:
-                self.send(self._feeder, SetPoint(power_mw.item()))
+                self.send(self._feeder, SetPoint(name, power_mw.item()))
             else:
                 readings.append(
                     Reading(self.name, name, site.spec.location, float(power_mw.mean()))
@@ -188,7 +188,7 @@ class BatteryOwner(Trader):
 
     @handles(DeviceReading)
     def note_reading(self, sender: str, reading: DeviceReading) -> None:
-        self._record(self._sites[self.name], np.array([reading.delivered_mw]))
+        self._record(self._sites[reading.resource], np.array([reading.delivered_mw]))
 
     @property
     def _terms(self) -> ServiceTerms:
@@ -222,7 +222,7 @@ class BatteryOwner(Trader):
         curves = self.plain(answer, list[Curve], "a list of Curve")
         if self.opening.day_ahead:
             self._bid_curves(site, self._day_ahead, curves, day.hours)
-        elif valid := self.vetted(spec.resource, curves, day.hours, *site.battery.range_mw):
+        elif valid := self.vetted(spec.resource, curves, [site.battery.range_mw] * day.hours):
             # With no market to clear them, its self-schedules are its schedule.
             site.day_ahead_mw = [
                 {ENERGY: c.fixed_mw} | {s.product: s.power_mw for s in c.services} for c in valid
@@ -269,7 +269,7 @@ class BatteryOwner(Trader):
         spec, range_mw = site.spec, site.battery.range_mw
         if self._feeder and any(curve.services for curve in curves):
             self.record_event("bid_rejected", f"{spec.resource}: a DSO buys no services")
-        elif valid := self.vetted(spec.resource, curves, periods, *range_mw):
+        elif valid := self.vetted(spec.resource, curves, [range_mw] * periods):
             bid = tuple(yielding_to_load(curve, self.opening.price_cap) for curve in valid)
             self._bid(market, CurveBid(spec.resource, spec.location, bid, range_mw))
 

@@ -245,7 +245,8 @@ class Iso(Agent):
         for owner, bid in zip(
             self._day_ahead_offers.owners, self._day_ahead_offers.offers.bids, strict=True
         ):
-            if not isinstance(bid, UnitOffer) and (range_mw := bid.range_mw):
+            is_battery = not isinstance(bid, UnitOffer) and owner not in self._policy.load_parties
+            if is_battery and (range_mw := bid.range_mw):
                 battery = CurveBid(bid.resource, bid.bus, (), range_mw, bid.mileage_multiplier)
                 curves.append(
                     followed_awards(

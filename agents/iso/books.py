@@ -7,6 +7,7 @@ from ...market.bids import UnitOffer
 from ...market.ledger import BALANCING, DAY_AHEAD, ENERGY, REAL_TIME, Book, net_receipts_usd
 from ...market.records import Award, Performance, Reading
 from ...market.settlement import (
+    PriceList,
     UnitAccount,
     charge_to_load,
     deviations_mw,
@@ -16,8 +17,6 @@ from ...market.settlement import (
 )
 
 _DUST_MW = 1e-9
-
-PriceList = Mapping[str, Mapping[str, float]]  # by product, then by location
 
 
 class DayBooks:
@@ -48,8 +47,7 @@ class DayBooks:
         """Settle one hour of the day-ahead market, for energy and services alike."""
         book = Book(time_s, DAY_AHEAD, self._iso)
         self._day_ahead[hour] = awards
-        for product, by_location in prices.items():
-            settle_day_ahead(book, (a for a in awards if a.product == product), by_location)
+        settle_day_ahead(book, awards, prices)
         for a in awards:
             if a.product != ENERGY:
                 self._add_service_cost(DAY_AHEAD, (a.agent, a.resource), a.product, a.power_mw)
@@ -68,14 +66,7 @@ class DayBooks:
         prices: PriceList,
     ) -> Book:
         book, day_ahead = Book(time_s, REAL_TIME, self._iso), self._day_ahead.get(hour, ())
-        for product, by_location in prices.items():
-            delivered = (
-                readings
-                if product == ENERGY
-                else [p.reading for p in performances if p.product == product]
-            )
-            awards = (award for award in day_ahead if award.product == product)
-            settle_real_time(book, awards, delivered, by_location, period_h, product)
+        settle_real_time(book, day_ahead, readings, performances, prices, period_h)
         for p in performances:
             self._add_service_cost(
                 REAL_TIME, (p.agent, p.resource), p.product, p.delivered_mw * period_h

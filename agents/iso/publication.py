@@ -82,7 +82,13 @@ class Publication:
     def prices(self) -> list[Prices]:
         times_s = self.times_s
         lists = [self.price_list(period) for period in range(len(times_s))]
-        energy_parts = tuple(self.clearing.energy_price[: len(times_s)].tolist())
+        lmp, energy = (
+            array[: len(times_s)] for array in (self.clearing.lmp, self.clearing.energy_price)
+        )
+        components = {
+            "energy": tuple(energy.tolist()),
+            "congestion": tuple((lmp - energy).tolist()),
+        }
         return [
             Prices(
                 self.market,
@@ -91,7 +97,7 @@ class Publication:
                 times_s.step,
                 tuple(by_location),
                 tuple(tuple(period[product].values()) for period in lists),
-                energy_parts if product == ENERGY else None,
+                components if product == ENERGY else {},
             )
             for product, by_location in lists[0].items()
         ]

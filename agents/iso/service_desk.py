@@ -83,12 +83,13 @@ class ServiceDesk:
     ) -> dict[str, AgcSignals]:
         """Share one interval's AGC by participation factor, (U8). Return each agent's message."""
         self._asked_mw, self._instructed = {}, {}
-        signal = self.signal(start_s, period_s)
+        signal, instructed = self.signal(start_s, period_s), {}
         for number in self._regulation:
             product = self._capacities[number].product
             deployment = Deployment.of(product, signal, needs.required_mw[0][number], self.step_s)
             own = [award for award in awards if award.product == MILEAGE_OF[product]]
             per_mw = deployment.share_per_mw(sum(award.power_mw for award in own))
+            instructed[MILEAGE_OF[product]] = per_mw * deployment.mileage_mw
             for award in own:
                 resource, share = (award.agent, award.resource), per_mw * award.power_mw
                 self._asked_mw[resource] = (
@@ -98,7 +99,10 @@ class ServiceDesk:
         by_agent: dict[str, dict[str, tuple[float, ...]]] = defaultdict(dict)
         for (agent, name), asked_mw in self._asked_mw.items():
             by_agent[agent][name] = tuple(asked_mw.tolist())
-        return {agent: AgcSignals(self.step_s, setpoints) for agent, setpoints in by_agent.items()}
+        return {
+            agent: AgcSignals(self.step_s, setpoints, instructed)
+            for agent, setpoints in by_agent.items()
+        }
 
     def measure(
         self,

@@ -67,3 +67,8 @@ class DayView:
     def products(self) -> tuple[str, ...]:
         """The services that the ISO buys at the bidder's bus."""
         return tuple(self.service_price_forecast)
+
+
+def marked_up(price: float, markup: float) -> float:
+    """Return a price raised by a share. A negative one rises too, towards zero."""
+    return price * (1 + markup) if price > 0 else price / (1 + markup)

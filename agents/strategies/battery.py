@@ -79,10 +79,7 @@ class IsoScheduled(Idle):
     def offer(self, day: BatteryDay) -> tuple[float, tuple[ServiceOffer, ...]]:
         """Return its discharge price, the wear of a full cycle, and its services at zero."""
         battery = day.battery
-        depth_mwh = battery.max_soc_mwh - battery.min_soc_mwh
-        price = (
-            day.wear.cycle_usd(depth_mwh) / (depth_mwh * battery.efficiency) if day.wear else 0.0
-        )
+        price = day.wear.discharge_price(battery) if day.wear else 0.0
         capacities = (product for product in day.products if product not in CAPACITY_OF)
         return min(price, day.price_cap), tuple(
             ServiceOffer(p, 2 * battery.power_mw) for p in capacities

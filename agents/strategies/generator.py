@@ -18,7 +18,7 @@ from ...market.services import (
     ServiceOffer,
     most_service_mw,
 )
-from .base import DayView, Strategy
+from .base import DayView, Strategy, marked_up
 
 _Ratio = Annotated[float, Field(ge=0)]
 
@@ -77,7 +77,7 @@ class Markup(AtCost):
 
     def thermal_offer(self, day: UnitDay) -> UnitCosts:
         def raised(cost: float) -> float:
-            return cost * (1 + self.markup) if cost > 0 else cost / (1 + self.markup)
+            return marked_up(cost, self.markup)
 
         costs, floor, cap = day.unit.costs, day.price_floor, day.price_cap
         return UnitCosts(

@@ -27,9 +27,10 @@ class Program:
             model.upper.copy(),
         )
         self.row_lower, self.row_upper = model.row_lower.copy(), model.row_upper.copy()
+        self.slacks: Ints = np.empty(0, dtype=int)  # the columns by which soft rows are broken
         self._integers = np.flatnonzero(model.integer)
         self._coefficients: dict[tuple[int, int], float] = {}  # where they differ from the model's
-        self._soft_rows: list[sparse.csr_array] = []
+        self._added_rows: list[sparse.csr_array] = []
         self._backend = _open_backend(solver, model)
 
     def set_costs(self, columns: Ints, costs: ArrayLike) -> None:
@@ -57,14 +58,9 @@ class Program:
                 self._coefficients[row, column] = value
                 self._backend.set_coefficient(row, column, value)
 
-    def add_column(self, rows: Ints, entries: Floats, cost: float) -> None:
-        """Add a continuous variable from zero upwards."""
-        self._add_columns(np.array([cost]))
-        self.set_coefficients(rows, np.full(len(rows), len(self.cost) - 1), entries)
-
     def matrix(self) -> sparse.csr_array:
         """Return the matrix as it now stands, with changed coefficients and added rows."""
-        blocks = [block.tolil() for block in (self.model.matrix, *self._soft_rows)]
+        blocks = [block.tolil() for block in (self.model.matrix, *self._added_rows)]
         for block in blocks:
             block.resize(block.shape[0], len(self.cost))
         matrix = sparse.vstack(blocks, format="lil")
@@ -76,18 +72,18 @@ class Program:
         self, matrix: sparse.csr_array, lower: Floats, upper: Floats, penalty: float
     ) -> Ints:
         """Add rows over the model's own columns, which may be broken at `penalty` a unit."""
-        count, first = len(lower), len(self.row_lower)
-        penalties = np.full(2 * count, float(penalty))
-        earlier_slacks = sparse.csr_array((count, len(self.cost) - matrix.shape[1]))
-        identity = sparse.eye_array(count)
-        self._add_columns(penalties)
-        self._soft_rows.append(
-            sparse.hstack([matrix, earlier_slacks, identity, -identity], format="csr")
+        count, ends = len(lower), matrix.indptr[1:]
+        slacks = self.add_columns(np.full(2 * count, float(penalty)))
+        self.slacks = np.append(self.slacks, slacks)
+        with_slacks = sparse.csr_array(
+            (
+                np.insert(matrix.data, np.repeat(ends, 2), np.tile([1.0, -1.0], count)),
+                np.insert(matrix.indices, np.repeat(ends, 2), slacks),
+                matrix.indptr + 2 * np.arange(count + 1),
+            ),
+            shape=(count, len(self.cost)),
         )
-        self._backend.add_rows(self._soft_rows[-1], lower, upper)
-        self.row_lower = np.append(self.row_lower, lower)
-        self.row_upper = np.append(self.row_upper, upper)
-        return np.arange(first, first + count)
+        return self.add_rows(with_slacks, lower, upper)
 
     def solve_relaxed(self) -> Solution:
         """Solve with integer variables taken as continuous. This gives duals."""
@@ -104,11 +100,20 @@ class Program:
         values[self._integers] = np.rint(values[self._integers])  # 0.9999999 means 1
         return replace(solution, values=values)
 
-    def _add_columns(self, costs: Floats) -> None:
+    def add_columns(self, costs: Floats) -> Ints:
+        """Add continuous variables from zero upwards, in no row yet."""
         self._backend.add_columns(costs)
         self.cost = np.append(self.cost, costs)
         self.lower = np.append(self.lower, np.zeros(len(costs)))
         self.upper = np.append(self.upper, np.full(len(costs), np.inf))
+        return np.arange(len(self.cost) - len(costs), len(self.cost))
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Ints:
+        self._added_rows.append(matrix)
+        self._backend.add_rows(matrix, lower, upper)
+        self.row_lower = np.append(self.row_lower, lower)
+        self.row_upper = np.append(self.row_upper, upper)
+        return np.arange(len(self.row_lower) - len(lower), len(self.row_lower))
 
 
 def _store(positions: Ints, *updates: tuple[Floats, ArrayLike]) -> Ints:

@@ -100,7 +100,8 @@ def _relax(market: ResidualMarket, pieces: _Pieces) -> tuple[float, list[Floats]
         if wanted <= added:
             break
         for t, vertex in sorted(wanted - added):
-            program.add_column(rows[t], entries[t][vertex], float(costs[t][vertex]))
+            column = program.add_columns(costs[t][[vertex]])
+            program.set_coefficients(rows[t], column.repeat(len(rows[t])), entries[t][vertex])
         added |= wanted
     starts = [np.cumsum([0, *(len(piece.vertices) for piece in own[:-1])]) for own in pieces]
     regrets = [

@@ -9,6 +9,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.solver.backend import Solution
 from ...core.solver.compiled import CompiledModel
 from ...core.solver.program import Program
+from .embedding import embed
 from .offers import MarketShape, Offers
 from .rules import MarketRules
 from .service_auction import ServiceAuction, ServiceClearing, range_mw
@@ -91,6 +92,17 @@ class Auction:
         self._load_curves(offers)
         self.services.load(offers, self._base_mw)
         self._offers = offers
+        self._embedded = np.array([bid.model is not None for bid in offers.curves], dtype=bool)
+        for r in np.flatnonzero(self._embedded).tolist():
+            model, steps = (
+                offers.curves[r].model,
+                self.columns("curve_step")[:, self._step_curve == r],
+            )
+            assert model is not None
+            services = {
+                p: self.services.columns(len(offers.units) + r, p) for p in model.service_columns
+            }
+            embed(self.program, model, steps, self._base_mw[:, r], services)
 
     def solve_priced(self, solution: Solution) -> Solution:
         """Return `solution` with the prices nearest to zero, of all that would clear it.
@@ -106,13 +118,12 @@ class Auction:
 
     def penalty_usd_per_h(self, solution: Solution) -> float:
         """Return the part of the objective that prices shortage, surplus and overloads."""
-        overloads = np.arange(len(self.program.model.cost), len(solution.values))
         undone = self.columns("curve_step")[:, self._first_step]
         slacks = np.r_[
             undone.ravel(),
             self.columns("spill").ravel(),
             self.columns("service_shortage").ravel(),
-            overloads,
+            self.program.slacks,
         ]
         return float(self.program.cost[slacks] @ solution.values[slacks])
 
@@ -202,12 +213,13 @@ class Auction:
                 np.minimum(most_mw, self._range_mw - up_mw[t, units]),
             )
             holding = (up_mw[t] + down_mw[t])[len(self.min_mw) + self._step_curve] > 0
+            holding |= self._embedded[self._step_curve]
             lower_mw, upper_mw = program.lower[steps], program.upper[steps]
             lower_mw[unit_steps], upper_mw[unit_steps] = (
                 np.clip(edge_mw[self._step_unit] - self._below_mw, 0.0, self._widths_mw)
                 for edge_mw in edges_mw
             )
-            upper_mw[unit_steps.stop :][holding] = -np.inf  # no curve that holds room is moved
+            upper_mw[unit_steps.stop :][holding] = -np.inf  # nor is an embedded model's curve moved
             stack = Stack(
                 self._step_bus, program.cost[steps], lower_mw, upper_mw, self._is_demand[t]
             )

@@ -73,7 +73,8 @@ class RealTimeMarket:
             # A curve with fewer steps than before fits the model that is already there.
             pairs = zip(held.curves, shape.curves, strict=True)
             shape = replace(shape, curves=tuple(a if a.steps >= b.steps else b for a, b in pairs))
-        if self._auction is None or shape != held:
+        embeds = any(bid.model for bid in offers.curves)  # rows of its own, for this interval only
+        if self._auction is None or shape != held or embeds:
             self._auction = Auction(_compiled_dispatch(shape), shape, self._rules)
         return self._auction
 

@@ -67,6 +67,10 @@ class ServiceAuction:
         self._load_multipliers(declared, offers)
         self._load_ranges(offers, curve_base_mw)
 
+    def columns(self, bid: int, product: str) -> Ints:
+        """Return a bid's awards of one product, by period."""
+        return self._awards[:, self._slot_of[bid, product]]
+
     def multiplier(self, bid: int, product: str) -> float:
         """Return a bid's mileage multiplier in the first period, as scaled."""
         return float(self._multiplier[0, self._slot_of[bid, product]])

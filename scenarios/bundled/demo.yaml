@@ -1,5 +1,5 @@
 format_version: 1
-description: RTS-GMLC with IEEE 34 feeders, two batteries and a retailer, for one summer day
+description: RTS-GMLC for a summer day, with a battery, a retailer, and aggregators on IEEE 34
 start: 2020-07-06
 days: 1
 timezone: UTC
@@ -39,8 +39,26 @@ agents:
     bus: 208
     copies: 20
     load_scale: 0.7
-  dso: {kind: dso, feeder: feeder}
-  feeder_battery:            # 100 kW and 400 kWh on each of the 20 feeders
+  dso: {kind: dso, feeder: feeder, coordination: bid-curve}
+
+  # Ratings are totals over the 20 feeders.
+  rooftop_pv: {kind: renewable_generation, feeder: feeder, bus: 844, power_mw: 6, like: 215_PV_1}
+  engines: {kind: dispatchable_generation, feeder: feeder, bus: 890, power_mw: 4, price: 27}
+  pumps: {kind: demand_response, feeder: feeder, bus: 840, power_mw: 3, price: 21}
+  ev_depot:
+    kind: ev_charging
+    feeder: feeder
+    bus: 860
+    power_mw: 2
+    energy_mwh: 8
+    arrival_mwh: 2
+  home_batteries:
+    kind: storage_aggregator
+    feeder: feeder
+    bus: 836
+    power_mw: 2
+    energy_mwh: 4
+  feeder_battery:            # bids for itself, from forecasts
     kind: battery
     feeder: feeder
     bus: 848

@@ -6,6 +6,9 @@ from support import one_bus, rows, run_scenario, write_strategy
 UNITS = {"base": {"max_mw": 100, "price": 20}, "peak": {"max_mw": 100, "price": 60}}
 
 
+BLIND = {"dso": {"kind": "dso", "feeder": "f", "coordination": "uncoordinated"}}
+
+
 def with_feeder(load, units=UNITS, agents=None, **feeder):
     feeder = {"kind": "feeder", "model": "baran-wu-33", "bus": "hub", "copies": 10, **feeder}
     return one_bus(
@@ -14,7 +17,7 @@ def with_feeder(load, units=UNITS, agents=None, **feeder):
 
 
 def test_the_customers_pay_for_the_published_load_and_losses_and_the_dso_keeps_nothing():
-    results = run_scenario(with_feeder(80))
+    results = run_scenario(with_feeder(80, agents=BLIND))
     first = results.feeders.iloc[0]
     assert first["loss_mw"] == pytest.approx(10 * 0.20268, abs=1e-4)
     assert first["v_min_pu"] == pytest.approx(0.9131, abs=1e-4)
@@ -25,7 +28,8 @@ def test_the_customers_pay_for_the_published_load_and_losses_and_the_dso_keeps_n
         24 * 2.0268, abs=0.01
     )
     assert profits["system_load"] == pytest.approx(-24 * 20 * (80 - 37.15))
-    assert first["violations"] > 0 and "18." in results.events["detail"][0]
+    assert first["violations"] > 0
+    assert "18." in rows(results.events, agent="f")["detail"].iloc[0]
 
 
 def test_a_battery_on_the_feeder_trades_with_the_dso_and_changes_the_power_flow():
@@ -40,7 +44,8 @@ def test_a_battery_on_the_feeder_trades_with_the_dso_and_changes_the_power_flow(
     results = run_scenario(
         with_feeder(
             [60] * 17 + [120] + [60] * 6,
-            agents={
+            agents=BLIND
+            | {
                 "b": battery
                 | {"wear": {"replacement_usd_per_mwh": 1000, "end_of_life_capacity": 1}}
             },
@@ -77,7 +82,9 @@ def test_a_feeder_devices_price_steps_reach_the_iso_through_the_dsos_curve():
         "energy_mwh": 99,
         "initial_soc_mwh": 99,
     }
-    results = run_scenario(with_feeder(99, agents={"b": battery | {"strategy": "mine.py:Mine"}}))
+    results = run_scenario(
+        with_feeder(99, agents=BLIND | {"b": battery | {"strategy": "mine.py:Mine"}})
+    )
     assert set(rows(results.prices, market="day_ahead")["price"]) == {45}
     award = rows(results.awards, agent="b", market="distribution_day_ahead").iloc[0]
     assert award["power_mw"] == pytest.approx(99 + 2.0268 - 100, abs=1e-3)
@@ -94,7 +101,8 @@ def test_a_power_flow_that_fails_is_recorded_and_settled_on_schedules():
 
 def test_the_feeder_takes_its_share_of_a_shortage():
     results = run_scenario(with_feeder(80, {"base": {"max_mw": 41, "price": 20}}))
-    assert results.feeders["load_mw"][0] == pytest.approx(37.15 * 41 / (80 + 2.0268), abs=1e-3)
+    share_mw = (37.15 + 2.0268) * 41 / (80 + 2.0268)
+    assert results.feeders["source_mw"][0] == pytest.approx(share_mw, rel=1e-3)
 
 
 def test_the_dso_passes_its_make_whole_charge_on():

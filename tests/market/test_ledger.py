@@ -22,7 +22,9 @@ def test_only_deviations_settle_in_real_time_and_an_award_without_a_meter_is_bou
     awards = [
         Award(0, "day_ahead", "energy", agent, "r", "b", 10) for agent in ("metered", "absent")
     ]
-    settle_real_time(book, awards, [Reading("metered", "r", "b", 14)], {"b": 50}, 0.25)
+    settle_real_time(
+        book, awards, [Reading("metered", "r", "b", 14)], [], {"energy": {"b": 50}}, 0.25
+    )
     assert [net_receipts_usd(book.entries, agent) for agent in ("metered", "absent")] == [50, -125]
 
 

@@ -1,0 +1,1 @@
+"""Aggregators of distributed resources: the agent, and the five kinds of device."""

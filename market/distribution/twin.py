@@ -1,0 +1,108 @@
+"""The DSO's own copy of its feeder, and what it knows of the feeder in one period.
+
+Powers here are totals over the feeder's copies. An injection vector has each device's, and last the
+feeder's own load's, which is negative and is counted at its nominal size.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...grid.feeder import Feeder, FeederState, LinearFeeder, PowerFlow
+from .offers import FeederRules
+
+# A violation that was there without the devices may stay, but not grow by more than this.
+_TOLERATED = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Twin:
+    feeder: Feeder
+    copies: int
+    rules: FeederRules
+
+    def flow(self, injections_mw: Floats, controls: FeederState, hold: bool = False) -> PowerFlow:
+        feeder, each_mw = self.feeder, injections_mw / self.copies
+        scale = max(-each_mw[-1], 0.0) / feeder.nominal_load_mw if feeder.nominal_load_mw else 0.0
+        return feeder.solve(
+            scale, dict(zip(feeder.devices, each_mw.tolist(), strict=False)), controls, hold
+        )
+
+    def survey(self, load_mw: float, controls: FeederState) -> "Period":
+        """Solve the feeder with no device running, from these taps, and linearise it there."""
+        injections_mw = np.append(np.zeros(len(self.feeder.devices)), -load_mw)
+        flow = self.flow(injections_mw, controls)
+        linear = (
+            self.feeder.linearise(self.rules.model)
+            if flow.converged and self.rules.sees_network
+            else None
+        )
+        draw_mw = self.copies * flow.source_mw if flow.converged else load_mw
+        return Period(self, controls, flow, injections_mw, draw_mw, linear)
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The feeder in one period. With no `linear` model it is a copper plate with fixed losses."""
+
+    twin: Twin
+    controls: FeederState  # as the period begins
+    idle: PowerFlow  # with no device running
+    idle_mw: Floats
+    idle_draw_mw: float
+    linear: LinearFeeder | None
+    margin: float = 0.0  # kept inside each limit, in pu
+
+    @property
+    def existing_violations(self) -> int:
+        return len(self.idle.voltage_violations) + len(self.idle.overloads)
+
+    def relinearised(self, margin: float) -> "Period":
+        """Return the period linearised at the twin's last solve."""
+        return replace(
+            self, linear=self.twin.feeder.linearise(self.twin.rules.model), margin=margin
+        )
+
+    def draw(self) -> tuple[Floats, Floats]:
+        """Return (constants [phase], slopes [phase, injection]) of the substation's draw."""
+        if self.linear is None:
+            slopes = np.full((3, len(self.idle_mw)), -1 / 3)
+            return self.idle_draw_mw / 3 - slopes @ self.idle_mw, slopes
+        slopes = self.linear.source_slopes().inputs
+        return self.twin.copies * (self.linear.source_mw - slopes @ self.linear.point_mw), slopes
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """Return the limits to clear within. Unless it must repair, idle devices meet them."""
+        monitors = self.twin.feeder.monitors
+        lower, upper = monitors.lower + self.margin, monitors.upper - self.margin
+        if self.twin.rules.repair:
+            return lower, upper
+        return np.minimum(lower, self.idle.monitored), np.maximum(upper, self.idle.monitored)
+
+    def predict(self, injections_mw: Floats) -> Floats:
+        assert self.linear is not None
+        return self.linear.predict(injections_mw / self.twin.copies)
+
+    def broken_by_devices(self, flow: PowerFlow) -> Ints:
+        """Return the monitors that are out of limits, and further out than with idle devices."""
+        monitors = self.twin.feeder.monitors
+
+        def excess(values: Floats) -> Floats:
+            beyond: Floats = np.maximum(monitors.lower - values, values - monitors.upper)
+            return beyond
+
+        before = excess(self.idle.monitored)
+        broken: Bools = excess(flow.monitored) > np.where(before > 1e-6, before + _TOLERATED, 1e-6)
+        return np.flatnonzero(broken)
+
+    def voltage_error_pu(self, injections_mw: Floats, flow: PowerFlow) -> float | None:
+        """Return how far the linear model is from OpenDSS at these injections, with taps held."""
+        if self.linear is None:
+            return None
+        if flow.controls != self.linear.controls:
+            flow = self.twin.flow(injections_mw, self.linear.controls, hold=True)
+        errors = np.abs(self.predict(injections_mw) - flow.monitored)[
+            self.twin.feeder.monitors.is_voltage
+        ]
+        return float(errors.max(initial=0.0)) if flow.converged else None
