@@ -35,7 +35,8 @@ class Admittance:
             point, sizes_v[: len(frame.loads.ends)]
         )
         taken_va = np.concatenate([loads_va, -ports_va])
-        half_rise = np.concatenate([loads_va_per_v, np.zeros_like(ports_va)]) / 2
+        half_rise: Phasors = np.concatenate([loads_va_per_v, np.zeros_like(ports_va)])
+        half_rise /= 2
         mirrored_s = ((half_rise * sizes_v - taken_va) * inverse(legs_v) ** 2).conj()
         factors = self._network.factorise(matrices, half_rise.conj() / sizes_v, mirrored_s)
 

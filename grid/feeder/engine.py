@@ -57,6 +57,10 @@ def build(dss: Engine, script: Script) -> list[str]:
         )
     if dss.Settings.CktModel():
         raise InputError(f"{script.end}: the model is positive-sequence only. Give all its phases.")
+    # No time passes between snapshots, so a capacitor that had once opened would act last for
+    # ever after, and no saved state would show it.
+    for control in dss.CapControls:
+        control.DeadTime(0)
     return [*_set_up_solver(dss), *_free_the_loads(dss), *_disable_protection(dss)]
 
 

@@ -36,7 +36,7 @@ class _Leg(NamedTuple):
     min_pu: float
     max_pu: float
     drop_out_pu: float
-    fixed_q: bool  # the load scale leaves its reactive power alone
+    fixed_q: bool  # the load scale leaves its reactive power alone, above `low_pu`
     ramps: bool  # below its range it goes gradually to an impedance, not at once
     is_plant: bool
 
@@ -90,7 +90,7 @@ class Loads:
         pu = legs_v / self._base_v
         shape = self._shape(pu, pu)
         rise = (self._shape(pu + _STEP_PU, pu) - self._shape(pu - _STEP_PU, pu)) / (2 * _STEP_PU)
-        scalable_va = self.scalable_va
+        scalable_va = np.where(pu <= self._low_pu, self.nominal_va, self.scalable_va)
         fixed_va = self.nominal_va - scalable_va
         if self._growth is not None:
             scalable_va = scalable_va * self._growths(point, shape[0], self._growth)
@@ -109,10 +109,12 @@ class Loads:
         ungrown_w = point.load_scale * self._by_element(self.nominal_va.real * shape)
         growths = np.full(len(shape), usual)
         metered_w = point.taken_va[self._element].real
-        return np.divide(metered_w, ungrown_w, out=growths, where=np.abs(ungrown_w) > 1)
+        np.divide(metered_w, ungrown_w, out=growths, where=np.abs(ungrown_w) > 1)
+        return growths
 
     def _by_element(self, values: Floats) -> Floats:
-        return np.bincount(self._element, values)[self._element].astype(float)
+        totals: Floats = np.bincount(self._element, values).astype(float)[self._element]
+        return totals
 
     def _shape(self, pu: Floats, piece_pu: Floats) -> Floats:
         """Return P and Q as fractions of rated, on the piece of the curve that holds `piece_pu`."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Ints
 from .engine import Engine
 from .layout import Layout, terminal_buses
+from .syntax import split
 
 Phasors = NDArray[np.complex128]
 
@@ -40,10 +41,11 @@ class Wiring:
         self.source_phases = [_source_phases(dss) for _ in dss.Vsources]
         self.branches: list[Element] = []
         self.ratings_a: list[float] = []
+        season = _season(dss)
         more = dss.PDElements.First()
         while more:
             self.branches.append(self._active_element(dss))
-            self.ratings_a.append(dss.CktElement.NormalAmps())
+            self.ratings_a.append(_rating_a(dss, self.branches[-1], season))
             more = dss.PDElements.Next()
         controlled = {name.lower() for name in regulated}
         controlled |= {switch.SwitchedObj().lower() for switch in dss.SwtControls}
@@ -73,10 +75,11 @@ class Wiring:
         return admittances_s
 
     def _active_element(self, dss: Engine) -> Element:
-        element = dss.CktElement
-        return Element(
-            element.Name(), element.NumPhases(), self.active_nodes(dss), _admittance_s(dss)
-        )
+        name, count = dss.CktElement.Name(), dss.CktElement.NumPhases()
+        nodes = self.active_nodes(dss)
+        if name.lower().startswith("autotrans."):  # its series winding ends on the second bus
+            nodes[0, count:] = nodes[1, :count]
+        return Element(name, count, nodes, _admittance_s(dss))
 
 
 def _admittance_s(dss: Engine) -> Phasors:
@@ -87,3 +90,24 @@ def _admittance_s(dss: Engine) -> Phasors:
 def _source_phases(dss: Engine) -> Ints:
     first = dss.CktElement.NodeOrder()[: dss.CktElement.NumConductors()]
     return np.tile((first.astype(np.int64) - 1) % 3, 2)
+
+
+def _season(dss: Engine) -> int | None:
+    """Return which of their seasonal ratings branches have, if the model uses those."""
+    dss.Text.Command("get seasonrating")
+    if dss.Text.Result().lower() not in ("yes", "true"):
+        return None
+    dss.Text.Command("get seasonsignal")
+    signal = dss.Text.Result().lower()
+    for curve in dss.XYCurves:
+        if curve.Name().lower() == signal:
+            return int(np.interp(dss.Solution.Hour(), curve.XArray(), curve.YArray()))
+    return None
+
+
+def _rating_a(dss: Engine, branch: Element, season: int | None) -> float:
+    if season is not None and branch.kind in ("line", "transformer"):
+        ratings = split(dss.Properties.Value("ratings").strip("[]"))
+        if len(ratings) > max(season, 1):
+            return float(ratings[season].value)
+    return float(dss.CktElement.NormalAmps())
