@@ -379,3 +379,118 @@ def test_old_and_new_feeders_work_in_a_forked_process():
     assert reader.poll(60)
     assert reader.recv() == pytest.approx([two_bus(0.5, 0.25)[1]] * 2, rel=1e-5)
     child.join()
+
+
+@pytest.mark.parametrize("power_mw", [-1.0, 2.0])
+def test_reactive_power_has_the_sign_of_the_set_point(power_mw):
+    feeder = Feeder(write())
+    feeder.add_device("d", "end", power_factor=0.8)
+    feeder.solve(0, {"d": -power_mw})
+    flow = feeder.solve(0, {"d": power_mw})
+    v_pu, loss_mw = two_bus(-power_mw, -0.75 * power_mw)
+    assert flow.voltages_pu[3] == pytest.approx(v_pu, abs=1e-5)
+    assert flow.source_mvar == pytest.approx(-0.75 * power_mw + 2 * loss_mw, rel=1e-5)
+
+
+@pytest.mark.parametrize("power_factor", [0, -0.9, 1.1, math.nan])
+def test_a_bad_power_factor_is_refused(power_factor):
+    with pytest.raises(InputError, match="power factor"):
+        Feeder(write()).add_device("d", "end", power_factor=power_factor)
+
+
+BETWEEN_PHASES = SPLIT_PHASE.replace("end.2", "end.1.3").replace("5.7735", "10")
+
+
+@pytest.mark.parametrize(
+    ("extra", "bus", "phases", "shares"),
+    [
+        ("", "end", None, (1 / 3, 1 / 3, 1 / 3)),
+        ("", "end", [3], (0, 0, 1)),
+        ("new line.swap phases=1 bus1=end.3 bus2=far.1", "far", None, (0, 0, 1)),
+        (DELTA, "low", [2, 3], (0, 0.5, 0.5)),
+        (SPLIT_PHASE, "home", None, (0, 1, 0)),
+        (SPLIT_PHASE, "home", [1], (0, 1, 0)),
+        (BETWEEN_PHASES, "home", [2], (0.5, 0, 0.5)),
+    ],
+)
+def test_a_device_is_traced_to_its_primary_phases(extra, bus, phases, shares):
+    feeder = Feeder(write(extra))
+    feeder.add_device("d", bus, phases)
+    assert feeder.phase_shares("d") == pytest.approx(shares)
+
+
+def test_ports_and_monitors_leave_out_neutrals_and_dead_nodes():
+    cut = "new line.spur bus1=end bus2=far normamps=0\nopen line.spur 1"
+    feeder = Feeder(write(DELTA, SPLIT_PHASE, FOUR_WIRE, cut))
+    phases = {"head": "1 2 3", "end": "1 2 3", "low": "1.2 1.3 2.3", "home": "1 2", "shop": "1 2 3"}
+    ports = tuple(f"{bus}.{phase}" for bus in phases for phase in phases[bus].split())
+    monitors = feeder.monitors
+    assert feeder.ports == ports == monitors.names[: monitors.is_voltage.sum()]
+    assert monitors.names[len(ports) :][:4] == (
+        *(f"Line.main.{k}" for k in "123"),
+        "Transformer.d.1",
+    )
+    assert not any("spur" in name for name in monitors.names)
+    assert [feeder.phases_at(bus) for bus in ("HOME", "shop", "far")] == [(1, 2), (1, 2, 3), ()]
+    with pytest.raises(InputError, match=r"no bus 'hom'.*Choose from: head, end"):
+        feeder.phases_at("hom")
+
+
+def test_monitors_are_out_of_bounds_just_where_violations_are_reported():
+    feeder = Feeder(write(DELTA, FOUR_WIRE))
+    feeder.add_device("d", "end", [2])
+    flow, monitors = feeder.solve(1, {"d": -0.4}), feeder.monitors
+    outside = (flow.monitored < monitors.lower) | (flow.monitored > monitors.upper)
+    found = {monitors.names[n]: flow.monitored[n] for n in np.flatnonzero(outside)}
+    assert found.pop("Line.main.2") == dict(flow.overloads)["Line.main"]
+    assert "end.2" in found and found == pytest.approx(dict(flow.voltage_violations))
+
+
+def test_held_controls_stay_for_one_solve_only():
+    feeder = Feeder(write(REGULATOR, SWITCHED_CAPACITOR))
+    light = feeder.solve(0.2).controls
+    held = feeder.solve(1.5, hold_controls=True)
+    assert held.controls == light == feeder.state()
+    assert held.loss_mw == pytest.approx(two_bus(1.5, 0.75)[1], rel=1e-4)
+    assert feeder.solve(1.5).controls == feeder.state() != light
+    assert feeder.solve(1.5, {}, light, True).monitored == pytest.approx(held.monitored, abs=1e-7)
+    with pytest.raises(InputError, match="another feeder"):
+        feeder.solve(controls=Feeder("ieee34").state())
+
+
+@pytest.mark.parametrize("bundled", [True, False])
+def test_a_second_feeder_follows_the_first_tap_for_tap_without_a_rebuild(bundled, monkeypatch):
+    # The capacitor acts before the regulator, unless it is waiting out an earlier opening.
+    model = "ieee34" if bundled else write(REGULATOR, SWITCHED_CAPACITOR, "~ delay=1 delayoff=1")
+    first, second = Feeder(model), Feeder(model)
+    first.solve(0.2)
+    second.solve(1.3)
+    monkeypatch.delattr("gridbazaar.grid.feeder.engine.build")
+    for scale in (1.4, 0.9, 0.2, 0.9, 1.3, 0.5, 1.2):
+        copy, flow = second.solve(scale, controls=first.state()), first.solve(scale)
+        assert copy.controls == flow.controls
+        assert copy.monitored == pytest.approx(flow.monitored, abs=1e-6)
+        second.solve(1.3 if scale < 0.6 else 1.0)
+
+
+def test_a_capacitor_does_not_remember_having_opened():
+    model = write(
+        REGULATOR, SWITCHED_CAPACITOR, "~ delay=1 delayoff=1", "capacitor.bank.states=[0]"
+    )
+    used, fresh = Feeder(model), Feeder(model)
+    used.solve(1.5)
+    used.solve(0.2)
+    assert fresh.solve(1.5, controls=used.state()).controls == used.solve(1.5).controls
+
+
+@pytest.mark.parametrize(("seasonal", "rating_a"), [("yes", 20), ("no", 100)])
+def test_a_seasonal_rating_is_used_if_the_model_asks(seasonal, rating_a):
+    flow = Feeder(
+        write(
+            "edit line.main seasons=2 ratings=[30 20]",
+            "new xycurve.season npts=2 xarray=[0 24] yarray=[1 1]",
+            f"set seasonrating={seasonal} seasonsignal=season",
+        )
+    ).solve(2)
+    amperes = 1e3 * math.hypot(2, 1) / (math.sqrt(3) * 10 * two_bus(2, 1)[0])
+    assert dict(flow.overloads) == pytest.approx({"Line.main": amperes / rating_a}, rel=1e-5)
