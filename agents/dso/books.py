@@ -18,7 +18,7 @@ from ...market.records import Award, Performance, Reading
 from ...market.settlement import PriceList, settle_day_ahead, settle_real_time
 from ..load_serving import customers_of
 
-_LEAST_USD = 1e-6
+_LEAST_USD, _ROUNDING_USD = 1e-6, 1e-9
 
 
 def wires_owner_of(feeder: str) -> str:
@@ -86,7 +86,7 @@ class FeederBooks:
             if entry.energy_mwh is None:
                 book.pay(self._customers, net_receipts_usd([entry], self._dso), entry.product)
         left_usd = net_receipts_usd([*wholesale, *book.entries], self._dso)
-        if abs(left_usd) > _LEAST_USD:
+        if abs(left_usd) > _ROUNDING_USD:
             book.pay(self._wires, left_usd, SURPLUS)
 
     def make_whole(self, book: Book, market: str) -> None:

@@ -114,9 +114,10 @@ class Coordinator:
         rules, program, centre = self._rules, market.program, market.periods[0]
         floor, cap = rules.price_floor + _INSIDE_THE_LIMITS, rules.price_cap - _INSIDE_THE_LIMITS
         offered_mw, planned_mw = program.upper[market.held], self._plan.regulation_mw[t : t + 1]
-        program.set_bounds(market.held, planned_mw, planned_mw)
         undo = market.steps[:, :, 0]
-        undo_prices = program.cost[undo]
+        undo_prices, held_prices = program.cost[undo], program.cost[market.held]
+        program.set_bounds(market.held, 0.0, planned_mw)
+        program.set_costs(market.held, -2 * rules.price_cap)  # no energy price outbids it
         # With losses, undoing a self-schedule could pay a little inside the limits. It must not.
         program.set_costs(undo, 1.5 * undo_prices)
 
@@ -139,6 +140,7 @@ class Coordinator:
         if len(points) > 1 and rules.ac_check and centre.linear:
             ends_mw = checked_export_mw(floor), checked_export_mw(cap)
         program.set_bounds(market.held, 0.0, offered_mw)
+        program.set_costs(market.held, held_prices)
         program.set_costs(undo, undo_prices)
         constants, slopes = centre.draw()
         return curve_through(

@@ -14,6 +14,7 @@ from .offers import FeederRules
 
 # A violation that was there without the devices may stay, but not grow by more than this.
 _TOLERATED = 1e-4
+_MARGIN_PU = 2e-4  # for the linear model's error, from the first round
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,8 @@ class Twin:
             else None
         )
         draw_mw = self.copies * flow.source_mw if flow.converged else load_mw
-        return Period(self, controls, flow, injections_mw, draw_mw, linear)
+        margin = _MARGIN_PU * self.rules.ac_check
+        return Period(self, controls, flow, injections_mw, draw_mw, linear, margin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +54,13 @@ class Period:
     idle_mw: Floats
     idle_draw_mw: float
     linear: LinearFeeder | None
-    margin: float = 0.0  # kept inside each limit, in pu
+    margin: Floats | float = 0.0  # kept inside each monitor's limits
 
     @property
     def existing_violations(self) -> int:
         return len(self.idle.voltage_violations) + len(self.idle.overloads)
 
-    def relinearised(self, margin: float) -> "Period":
+    def relinearised(self, margin: Floats) -> "Period":
         """Return the period linearised at the twin's last solve."""
         return replace(
             self, linear=self.twin.feeder.linearise(self.twin.rules.model), margin=margin
@@ -76,16 +78,20 @@ class Period:
         """Return the limits to clear within. Unless it must repair, idle devices meet them."""
         monitors = self.twin.feeder.monitors
         lower, upper = monitors.lower + self.margin, monitors.upper - self.margin
+        idle = self.idle.monitored
         if self.twin.rules.repair:
-            return lower, upper
-        return np.minimum(lower, self.idle.monitored), np.maximum(upper, self.idle.monitored)
+            idle = np.where((idle < monitors.lower) | (idle > monitors.upper), np.nan, idle)
+        return np.fmin(lower, idle), np.fmax(upper, idle)
 
     def predict(self, injections_mw: Floats) -> Floats:
         assert self.linear is not None
         return self.linear.predict(injections_mw / self.twin.copies)
 
-    def broken_by_devices(self, flow: PowerFlow) -> Ints:
-        """Return the monitors that are out of limits, and further out than with idle devices."""
+    def broken_by_devices(self, injections_mw: Floats, flow: PowerFlow) -> Ints:
+        """Return the monitors that are out of limits, and further out than with idle devices.
+
+        With `repair`, so are those that the linear model took to be mended.
+        """
         monitors = self.twin.feeder.monitors
 
         def excess(values: Floats) -> Floats:
@@ -93,7 +99,9 @@ class Period:
             return beyond
 
         before = excess(self.idle.monitored)
-        broken: Bools = excess(flow.monitored) > np.where(before > 1e-6, before + _TOLERATED, 1e-6)
+        if self.twin.rules.repair:
+            before = np.where(excess(self.predict(injections_mw)) > 0, before, 0.0)
+        broken: Bools = excess(flow.monitored) > np.where(before > 0, before + _TOLERATED, 0.0)
         return np.flatnonzero(broken)
 
     def voltage_error_pu(self, injections_mw: Floats, flow: PowerFlow) -> float | None:
