@@ -107,7 +107,7 @@ class FeederSettings(PlacedSettings):
     kind: Literal["feeder"]
     count: Annotated[int, Field(ge=1, le=1)] = 1
     model: Name
-    """`ieee34`, `baran-wu-33`, or the path of an OpenDSS master file."""
+    """`ieee34`, `baran-wu-33`, `ideal-10`, or the path of an OpenDSS master file."""
     bus: Name
     """The transmission bus that supplies it."""
     copies: Count = 1

@@ -11,7 +11,7 @@ from .engine import Engine
 from .layout import Bus, Layout
 from .wiring import Wiring
 
-LIMIT_TOLERANCE_PU = 1e-6
+LIMIT_TOLERANCE_PU = 5e-5  # what rounds to the limit, at four decimals, is on it
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...grid.feeder import PowerFlow
 from .clearing import Dispatch, FeederMarket
 from .twin import Period
 
 _MOST_ROUNDS, _RETREAT_ROUNDS = 14, 4
 _VOLTAGE_TOLERANCE_PU = 1e-3
 _EXPORT_TOLERANCE = 1e-3  # of the feeder's load and its devices' power together
-_MOST_MARGIN_PU = 0.01
+_FIRST_STEP_PU, _MOST_MARGIN_PU = 1e-4, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +96,23 @@ class _Search:
             close and (error_pu or 0.0) <= _VOLTAGE_TOLERANCE_PU,
         )
         if rounds_left and (verdict.broken or not verdict.is_accurate):
+            self._widen_margins(period, flow, broken)
             self._advance(period, injections_mw, broken, rounds_left)
         self._last = injections_mw, verdict
         return verdict
+
+    def _widen_margins(self, period: Period, flow: PowerFlow, broken: Ints) -> None:
+        # Most of an excess goes when the feeder is linearised again.
+        excess_pu = np.minimum(period.twin.excess(flow.monitored)[broken], _FIRST_STEP_PU)
+        self._margin_pu = self._margin_pu.copy()
+        self._margin_pu[broken] = np.minimum(
+            3 * self._margin_pu[broken] + excess_pu, _MOST_MARGIN_PU
+        )
 
     def _advance(
         self, period: Period, injections_mw: Floats, broken: Ints, rounds_left: int
     ) -> None:
         market, powers = self._market, self._market.powers[self._t]
-        self._margin_pu = self._margin_pu.copy()
-        self._margin_pu[broken] = np.minimum(3 * self._margin_pu[broken], _MOST_MARGIN_PU)
         if len(broken) and rounds_left <= _RETREAT_ROUNDS:
             self._retreat(injections_mw, rounds_left)
         elif len(broken):

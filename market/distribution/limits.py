@@ -34,7 +34,7 @@ class FeederLimits:
         """Add the worst limits that these injections break. Say whether any were new."""
         if self._period.linear is None:
             return False
-        values, (lower, upper) = self._period.predict(injections_mw), self._period.limits()
+        values, (lower, upper) = self._period.predict(injections_mw), self._period.limits
         excess = np.maximum(lower - values, values - upper)
         excess[list(self._seen)] = 0.0
         broken = np.flatnonzero(excess > _BROKEN_PU)
@@ -45,7 +45,7 @@ class FeederLimits:
         """Add every limit that some injections in these ranges would break."""
         if self._period.linear is None:
             return
-        middle_mw, (lower, upper) = (least_mw + most_mw) / 2, self._period.limits()
+        middle_mw, (lower, upper) = (least_mw + most_mw) / 2, self._period.limits
         centre = self._period.predict(middle_mw)
         reach = sum(
             np.abs(self._period.predict(middle_mw + step) - centre)
@@ -79,7 +79,7 @@ class FeederLimits:
         if not movable.any():
             return
         monitors, slopes, strongest = monitors[movable], slopes[movable], strongest[movable]
-        copies, (lower, upper) = period.twin.copies, period.limits()
+        copies, (lower, upper) = period.twin.copies, period.limits
         constants, scales = linear.values[monitors] - slopes @ linear.point_mw, copies / strongest
         slopes = slopes / strongest[:, np.newaxis]
         rows, inputs = np.nonzero(np.abs(slopes) > 1e-9)

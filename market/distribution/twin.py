@@ -5,6 +5,7 @@ feeder's own load's, which is negative and is counted at its nominal size.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from .offers import FeederRules
 
 # A violation that was there without the devices may stay, but not grow by more than this.
 _TOLERATED = 1e-4
-_MARGIN_PU = 2e-4  # for the linear model's error, from the first round
+# The first margin, for the linear model's error: a share of the idle feeder's room, up to a most.
+_MARGIN_SHARE, _MARGIN_PU = 0.02, 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,12 @@ class Twin:
             scale, dict(zip(feeder.devices, each_mw.tolist(), strict=False)), controls, hold
         )
 
+    def excess(self, values: Floats) -> Floats:
+        """Return how far each monitor is outside its limits. Inside them it is negative."""
+        monitors = self.feeder.monitors
+        beyond: Floats = np.maximum(monitors.lower - values, values - monitors.upper)
+        return beyond
+
     def survey(self, load_mw: float, controls: FeederState) -> "Period":
         """Solve the feeder with no device running, from these taps, and linearise it there."""
         injections_mw = np.append(np.zeros(len(self.feeder.devices)), -load_mw)
@@ -40,7 +48,8 @@ class Twin:
             else None
         )
         draw_mw = self.copies * flow.source_mw if flow.converged else load_mw
-        margin = _MARGIN_PU * self.rules.ac_check
+        room = -self.excess(flow.monitored) if linear and self.rules.ac_check else 0.0
+        margin = np.clip(_MARGIN_SHARE * np.abs(room), 0.0, _MARGIN_PU)
         return Period(self, controls, flow, injections_mw, draw_mw, linear, margin)
 
 
@@ -74,14 +83,18 @@ class Period:
         slopes = self.linear.source_slopes().inputs
         return self.twin.copies * (self.linear.source_mw - slopes @ self.linear.point_mw), slopes
 
+    @cached_property
     def limits(self) -> tuple[Floats, Floats]:
-        """Return the limits to clear within. Unless it must repair, idle devices meet them."""
-        monitors = self.twin.feeder.monitors
+        """The limits to clear within. Unless it must repair, idle devices meet them."""
+        monitors, idle = self.twin.feeder.monitors, self.idle.monitored
         lower, upper = monitors.lower + self.margin, monitors.upper - self.margin
-        idle = self.idle.monitored
-        if self.twin.rules.repair:
-            idle = np.where((idle < monitors.lower) | (idle > monitors.upper), np.nan, idle)
-        return np.fmin(lower, idle), np.fmax(upper, idle)
+        slack = (
+            -np.inf if self.twin.rules.repair else np.maximum(_TOLERATED / 2 - self.margin / 10, 0)
+        )
+        below, above = (
+            np.where(out, slack, 0.0) for out in (idle < monitors.lower, idle > monitors.upper)
+        )
+        return np.minimum(lower, idle - below), np.maximum(upper, idle + above)
 
     def predict(self, injections_mw: Floats) -> Floats:
         assert self.linear is not None
@@ -92,12 +105,7 @@ class Period:
 
         With `repair`, so are those that the linear model took to be mended.
         """
-        monitors = self.twin.feeder.monitors
-
-        def excess(values: Floats) -> Floats:
-            beyond: Floats = np.maximum(monitors.lower - values, values - monitors.upper)
-            return beyond
-
+        excess = self.twin.excess
         before = excess(self.idle.monitored)
         if self.twin.rules.repair:
             before = np.where(excess(self.predict(injections_mw)) > 0, before, 0.0)

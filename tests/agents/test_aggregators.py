@@ -1,5 +1,7 @@
 """Whole runs of the DSO's market: Wu's example, five kinds of aggregator, and four modes."""
 
+from pathlib import Path
+
 import pytest
 
 import gridbazaar as gb
@@ -101,8 +103,19 @@ def test_only_the_uncoordinated_break_voltage_limits(mode):
     assert prices["price"].to_numpy() == pytest.approx(90)  # held back, so it sets its own price
     parts = prices.filter(like="_component").sum(axis=1)
     assert parts.to_numpy() == pytest.approx(prices["price"].to_numpy())
-    profits = results.profits()["profit_usd"]
-    assert profits["f/wires"] > 100 and profits["dso"] == pytest.approx(0, abs=1e-6)
+    assert results.profits().loc["dso", "profit_usd"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_full_lines_rent_goes_to_the_wires_owner():
+    Path("f.dss").write_text(
+        "new circuit.f bus1=head basekv=10 pu=1 r1=0 x1=1e-5 r0=0 x0=1e-5\n"
+        "new line.main head end r1=1e-4 r0=1e-4 x1=1e-4 x0=1e-4 c1=0 c0=0 normamps=100\n"
+        "set voltagebases=[10]\ncalcv"
+    )
+    devices = {"pump": flexible_load(3, 70, bus="end")}
+    profits = run_scenario(with_devices(devices, {"model": "f.dss"}, 50)).profits()["profit_usd"]
+    rent_usd = 24 * (70 - 20) * 3**0.5 * 10 * 0.1
+    assert profits[["f/wires", "pump", "dso"]].tolist() == pytest.approx([rent_usd, 0, 0], abs=1)
 
 
 @pytest.mark.parametrize("mode", MODES)
