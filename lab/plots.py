@@ -14,6 +14,8 @@ _COLOURS = {
     "energy": "#1f2933",
     "reserve": "#2f7ed8",
     "regulation": "#2a9d5c",
+    "regulation_up": "#2a9d5c",
+    "regulation_down": "#8a5cc2",
     "mileage": "#d64545",
     "wear": "#b08a3e",
 }
@@ -68,7 +70,11 @@ def bar_figure(frame: pd.DataFrame, unit: str, x_title: str = "") -> Figure:
 
 
 def line_figure(frame: pd.DataFrame, unit: str, x_title: str) -> Figure:
-    return _figure(frame, frame.index.tolist(), {"mode": "lines+markers"}, x_title, unit)
+    """Draw each column as a line. Labels that are not numbers keep their order."""
+    figure = _figure(frame, frame.index.tolist(), {"mode": "lines+markers"}, x_title, unit)
+    if not pd.api.types.is_numeric_dtype(frame.index):
+        figure["layout"]["xaxis"]["type"] = "category"
+    return figure
 
 
 def _figure(

@@ -10,4 +10,12 @@ STUDIES = {
         "degradation",
         "four sets of markets, planned with and without wear (PSERC 3.3)",
     ),
+    "dso-market": (
+        "dso_market",
+        "aggregators' schedules, three-phase D-LMPs and settlement (PSERC 7.6)",
+    ),
+    "td-coordination": (
+        "td_coordination",
+        "a DSO's bid curve against joint clearing, and two other modes (Wu 2022)",
+    ),
 }

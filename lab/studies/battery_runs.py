@@ -1,8 +1,6 @@
 """Run variants of `stacked-value`, several at once, and keep what the battery studies need."""
 
-import multiprocessing
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from tempfile import TemporaryDirectory
 from typing import TypeVar
@@ -22,6 +20,7 @@ from ..results import Results
 from ..simulation import run
 from ..summary import summarise
 from .base import Check, Options, identity
+from .pool import finish
 
 SCENARIO, BATTERY = "stacked-value", "bess"
 PRODUCTS = [ENERGY, RESERVE, REGULATION, MILEAGE]
@@ -76,7 +75,7 @@ def run_batches(
     outcomes: dict[_Key, Outcome] = {}
     total = sum(map(len, jobs))
     options.on_progress(0, total)
-    for finished in _finish(jobs, options.workers):
+    for finished in finish(_run_batch, jobs, options.workers):
         outcomes |= finished
         options.on_progress(len(outcomes), total)
     return {key: outcomes[key] for job in jobs for key in job}
@@ -93,20 +92,6 @@ def earned_as_planned(outcomes: Sequence[Outcome]) -> Check:
         f"within {max(errors):.3%} in all {len(errors)} runs",
         max(errors) <= 0.01,
     )
-
-
-def _finish(
-    jobs: list[dict[_Key, dict[str, object]]], workers: int
-) -> Iterator[dict[_Key, Outcome]]:
-    if workers == 1:
-        yield from map(_run_batch, jobs)
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-    try:
-        for future in as_completed([pool.submit(_run_batch, job) for job in jobs]):
-            yield future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _run_batch(job: dict[_Key, dict[str, object]]) -> dict[_Key, Outcome]:
