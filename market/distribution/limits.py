@@ -64,6 +64,26 @@ class FeederLimits:
                 group.rows, np.minimum(lower, activity), np.maximum(upper, activity)
             )
 
+    def shadow_prices(self, duals: Floats) -> tuple[Ints, Floats]:
+        """Return the monitors that bind, and their duals for each pu of one copy's monitor.
+
+        Limits that are the same row, as the three phases of a balanced feeder are, share equally.
+        """
+        if not self.added:
+            return np.zeros(0, dtype=np.int64), np.zeros(0)
+        rows, monitors, scales, slopes = (
+            np.concatenate([getattr(group, name) for group in self.added])
+            for name in ("rows", "monitors", "scales", "slopes")
+        )
+        shared = np.zeros(len(rows))
+        for n in np.flatnonzero(duals[rows]):
+            side = self._program.row_lower if duals[rows[n]] > 0 else self._program.row_upper
+            alike = np.isclose(side[rows], side[rows[n]], rtol=1e-5, atol=1e-7)
+            alike &= np.abs(slopes - slopes[n]).max(axis=1) < 1e-6
+            shared[alike] += duals[rows[n]] / alike.sum()
+        binding = np.flatnonzero(shared)
+        return monitors[binding], (shared * scales)[binding] / self._period.twin.copies
+
     def drop(self) -> None:
         for group in self.added:
             self._program.set_row_bounds(group.rows, -np.inf, np.inf)

@@ -57,16 +57,12 @@ def _period_prices(market: FeederMarket, t: int, duals: Floats, position: Positi
         saved, total, out=np.full_like(saved, substation.mean()), where=np.abs(total) > 1e-9
     )
     components[1] = np.where(np.abs(total) > 1e-9, saved - components[0], 0.0)
-    for group in market.limits[t].added:
-        binding = np.flatnonzero(duals[group.rows])
-        if len(binding) and period.linear:
-            monitors = group.monitors[binding]
-            own = period.linear.monitor_slopes(monitors)
-            weights = duals[group.rows[binding]] * group.scales[binding] / period.twin.copies
-            terms = weights[:, np.newaxis] * np.hstack([own.inputs, own.ports])
-            is_voltage = period.twin.feeder.monitors.is_voltage[monitors]
-            components[2] += terms[~is_voltage].sum(axis=0)
-            components[3] += terms[is_voltage].sum(axis=0)
+    monitors, weights = market.limits[t].shadow_prices(duals)
+    if len(monitors) and period.linear:
+        own = period.linear.monitor_slopes(monitors)
+        terms = weights[:, np.newaxis] * np.hstack([own.inputs, own.ports])
+        is_voltage = period.twin.feeder.monitors.is_voltage[monitors]
+        components[2:] = terms[~is_voltage].sum(axis=0), terms[is_voltage].sum(axis=0)
     return FeederPrices(components + 0.0, substation, _service_prices(market, t, duals, position))
 
 

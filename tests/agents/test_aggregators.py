@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import gridbazaar as gb
-from support import assert_same_tables, one_bus, rows, run_scenario, write_strategy
+from support import assert_same_tables, one_bus, reference_data, rows, run_scenario, write_strategy
 
 MODES = ("bid-curve", "price-taker", "joint", "uncoordinated")
 UNITS = {"base": {"max_mw": 100, "price": 20}, "peak": {"max_mw": 100, "price": 60}}
@@ -223,3 +223,23 @@ def test_a_run_repeats_exactly():
 def test_an_absent_node_or_phase_is_named_with_the_valid_ones(keys, named):
     with pytest.raises(gb.InputError, match=named):
         run_scenario(with_devices({"g": generator(1, 5, **keys)}, WEAK))
+
+
+PUBLIC_FEEDERS = {  # the 8500-node day takes minutes, and is in benchmarks/feeder_day.py
+    "IEEETestCases/13Bus/IEEE13Nodeckt.dss": ("675", "611"),
+    "IEEETestCases/34Bus/ieee34Mod1.dss": ("848", "822"),
+    "IEEETestCases/37Bus/ieee37.dss": ("741", "724"),
+    "IEEETestCases/123Bus/IEEE123Master.dss": ("66", "114"),
+    "iowa240/Master.dss": ("bus3082", "t_bus2018_l"),
+}
+
+
+@pytest.mark.parametrize("model", PUBLIC_FEEDERS)
+def test_a_market_day_on_a_public_feeder_is_within_0_002_pu_of_opendss(model):
+    feeder = {"model": str(reference_data(f"grids/feeders/{model}")), "load_scale": 0.7}
+    trunk, lateral = PUBLIC_FEEDERS[model]
+    devices = {"g": generator(0.3, 10, bus=trunk), "d": flexible_load(0.01, 40, bus=lateral)}
+    results = run_scenario(with_devices(devices, feeder))
+    assert results.feeders["converged"].all() and results.feeders["linear_error_pu"].max() < 0.002
+    assert max(delivered_mw(results, "g")) > 0.05
+    assert rows(results.events, kind="dispatch_breaks_limits").empty

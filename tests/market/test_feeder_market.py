@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from msgspec import structs
 
 from gridbazaar.grid.feeder import Feeder
 from gridbazaar.grid.network import Network
@@ -96,6 +97,7 @@ def test_a_line_limit_by_hand():
     assert outcome.power_mw[0] == pytest.approx(-(3**0.5) * 10 * 0.1, rel=2e-3)
     assert outcome.prices.energy[0] == pytest.approx(70)
     assert outcome.prices.components[2:, 0] == pytest.approx([30, 0], abs=0.05)
+    assert outcome.prices.energy[-3:] == pytest.approx([70] * 3, abs=0.01)  # its three phases
 
 
 def stressed_ieee34():
@@ -243,15 +245,28 @@ def cleared_with_iso(bids, periods, others):
     return cost, lmp, powers_mw, outcome.prices.energy[: len(bids)]
 
 
+def cost_with(bids, period, lmp, d, extra_mw):
+    """Return the DSO's net cost at the LMP, with some free power at device `d`."""
+    curve = structs.replace(bids[d].curves[0], fixed_mw=bids[d].curves[0].fixed_mw + extra_mw)
+    market = FeederMarket([*bids[:d], DeviceBid.of("d", (curve,)), *bids[d + 1 :]], [period], {}, 1)
+    market.take(at(lmp))
+    return market.solve().solution.objective
+
+
+@example(200, "admittance")  # whose cost has a kink
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from(METHODS))
 def test_bidding_the_curve_equals_one_joint_clearing(seed, method):
     feeder, curves, others = random_case(np.random.default_rng(seed))
     bids, (period,) = surveyed(feeder, curves, feeder.nominal_load_mw, model=method, ac_check=False)
     joint = replace(period.twin, rules=replace(period.twin.rules, coordination="joint"))
-    # Offers drawn from a continuum leave no ties, so dispatch and the meters' prices are unique.
-    # Prices by phase are not, where a three-phase device meets three equal limits.
     by_curve = cleared_with_iso(bids, [period], others)
     together = cleared_with_iso(bids, [replace(period, twin=joint)], others)
-    for ours, ideal in zip(by_curve, together, strict=True):
+    # Offers drawn from a continuum leave no ties, so the dispatch and the LMP are unique.
+    for ours, ideal in zip(by_curve[:3], together[:3], strict=True):
         assert ours == pytest.approx(ideal, abs=1e-3)
+    # A D-LMP is not, where the cost has a kink. Both must then lie between its two slopes.
+    for d in np.flatnonzero(np.abs(by_curve[3] - together[3]) > 1e-3):
+        less, same, more = (cost_with(bids, period, by_curve[1], d, mw) for mw in (-1e-4, 0, 1e-4))
+        for price in (by_curve[3][d], together[3][d]):
+            assert (same - more) / 1e-4 - 0.01 <= price <= (less - same) / 1e-4 + 0.01
