@@ -43,7 +43,7 @@ class Opening(Message, frozen=True):
     hours: int
     price_floor: float
     price_cap: float
-    day_ahead: bool = True  # if not, it takes only unit offers, for real time
+    day_ahead: bool = True  # if not, it takes only unit offers and batteries' schedules
     services: ServiceTerms = NO_TERMS
 
 

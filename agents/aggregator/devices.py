@@ -129,7 +129,7 @@ class Storage(Device):
         battery, soc_mwh = self._site.battery, self._site.state.soc_mwh
         wanted_mwh = (
             *[battery.min_soc_mwh] * (day.hours - 1),
-            min(soc_mwh, self._spec.first_soc_mwh),
+            min(soc_mwh, self._spec.first_soc_mwh, self._site.faded.max_soc_mwh),
         )
         return Store(
             soc_mwh, battery.min_soc_mwh, battery.max_soc_mwh, battery.efficiency, wanted_mwh

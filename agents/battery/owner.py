@@ -18,7 +18,7 @@ from ...market.ledger import (
     REAL_TIME,
 )
 from ...market.records import Cost, PlannedAward, Reading, Response
-from ...market.services import NO_TERMS, ServiceTerms
+from ...market.services import NO_TERMS, ServiceOffer, ServiceTerms
 from ..base import Setup
 from ..messages import (
     RECORDER,
@@ -207,6 +207,7 @@ class BatteryOwner(Trader):
             bus=spec.wholesale_bus,
             battery=site.battery,
             soc_mwh=soc_mwh,
+            faded_max_soc_mwh=site.faded.max_soc_mwh,
             wear=spec.wear,
             terms=self._terms,
         )
@@ -217,7 +218,10 @@ class BatteryOwner(Trader):
                 StorageOffer(spec.resource, spec.location, site.battery, soc_mwh, price, services),
             )
             return
-        site.plan = strategy.plan(day) if isinstance(strategy, PriceTaker) else None
+        if isinstance(strategy, PriceTaker):
+            site.plan = strategy.plan(day)
+            if warning := strategy.gap_warning(site.plan.gap):
+                self.record_event("gap_missed", warning)
         answer = site.plan.curves() if site.plan else strategy.day_ahead(day)
         curves = self.plain(answer, list[Curve], "a list of Curve")
         if self.opening.day_ahead:
@@ -227,6 +231,10 @@ class BatteryOwner(Trader):
             site.day_ahead_mw = [
                 {ENERGY: c.fixed_mw} | {s.product: s.power_mw for s in c.services} for c in valid
             ]
+            if not self._feeder:  # the ISO shows it to those with foresight
+                schedule = tuple(map(_as_scheduled, valid))
+                bid = CurveBid(spec.resource, spec.location, schedule, site.battery.range_mw)
+                self._bid(DAY_AHEAD, bid)
 
     def _record(self, site: RunningSite, power_mw: Floats) -> None:
         plan, period_h, planned_usd = site.plan, self.calendar.interval_h, None
@@ -275,3 +283,9 @@ class BatteryOwner(Trader):
 
     def _bid(self, market: str, bid: Bid) -> None:
         self.send(self._operator, Bids(market, (bid,)))
+
+
+def _as_scheduled(curve: Curve) -> Curve:
+    """Return the real-time bid that keeps to a curve's self-schedule and its services."""
+    services = tuple(ServiceOffer(offer.product, offer.power_mw) for offer in curve.services)
+    return Curve(curve.fixed_mw, services=services)

@@ -38,9 +38,8 @@ class RunningSite:
         self.spec, self.state = spec, state
         self._share = spec.wear.capacity_share(state.meter.life_used) if spec.wear else 1.0
         new = spec.battery
-        # Fade takes room, never the energy that is stored.
-        most_mwh = max(self._share * new.max_soc_mwh, state.soc_mwh, new.min_soc_mwh + 1e-6)
-        self.battery = structs.replace(new, max_soc_mwh=most_mwh)
+        most_mwh = max(self._share * new.max_soc_mwh, new.min_soc_mwh + 1e-6)
+        self.faded = structs.replace(new, max_soc_mwh=most_mwh)
         self.day_ahead_mw: list[dict[str, float]] = [{} for _ in range(hours)]  # by product
         self.day_ahead_prices: list[float | None] = [None] * hours
         self.plan: Plan | None = None
@@ -48,13 +47,20 @@ class RunningSite:
         self.dispatch_mw: dict[str, float] = {}  # by product
         self.agc_mw: Floats | None = None
 
+    @property
+    def battery(self) -> Battery:
+        """Its limits now. Fade takes room, never stored energy: the top falls with the charge."""
+        if self.state.soc_mwh <= self.faded.max_soc_mwh:
+            return self.faded
+        return structs.replace(self.faded, max_soc_mwh=self.state.soc_mwh)
+
     def for_planning(self) -> Site:
         spec = self.spec
-        final_mwh = self.battery.within_limits(spec.first_soc_mwh)
+        final_mwh = self.faded.within_limits(spec.first_soc_mwh)
         return Site(
             spec.resource,
             spec.wholesale_bus,
-            self.battery,
+            self.faded,
             self.state.soc_mwh,
             final_mwh,
             spec.wear,

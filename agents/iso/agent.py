@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from ...core.arrays import Floats
 from ...core.errors import RunError
@@ -246,7 +246,12 @@ class Iso(Agent):
             self._day_ahead_offers.owners, self._day_ahead_offers.offers.bids, strict=True
         ):
             is_battery = not isinstance(bid, UnitOffer) and owner not in self._policy.load_parties
-            if is_battery and (range_mw := bid.range_mw):
+            if not (is_battery and (range_mw := bid.range_mw)):
+                continue
+            if isinstance(bid, CurveBid) and not self._policy.day_ahead:  # its own schedule
+                hourly = tuple(bid.curves[day.hour_of(time_s)] for time_s in times_s)
+                curves.append(structs.replace(bid, curves=hourly))
+            else:
                 battery = CurveBid(bid.resource, bid.bus, (), range_mw, bid.mileage_multiplier)
                 curves.append(
                     followed_awards(

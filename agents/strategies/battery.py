@@ -19,6 +19,7 @@ class BatteryDay(DayView):
     bus: str
     battery: Battery
     soc_mwh: float  # as the day begins
+    faded_max_soc_mwh: float  # it cannot recharge above this, though it may begin there
     wear: WearModel | None
     terms: ServiceTerms
 

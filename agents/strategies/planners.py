@@ -26,6 +26,8 @@ _Markets = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     Field(min_length=1),
 ]
+_Gap = Annotated[float, Field(ge=0, lt=1)]
+_Nodes = Annotated[int, Field(ge=1, le=10**9)]
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Planner(BatteryStrategy):
     markets: _Markets = ("energy", "reserve", "regulation")
     wear: bool = True  # whether its plans count wear. It is charged for it either way.
     wear_segments: Annotated[int, Field(ge=1, le=200)] = 16
+    gap: _Gap = 1e-4
+    node_limit: _Nodes = 200
 
     def respond(
         self,
@@ -53,6 +57,15 @@ class Planner(BatteryStrategy):
         """Return the day's plans, given the other planners' latest bids."""
         shaped = [self._shaped(site, day.needs.at(site.bus)) for site in sites]
         return self._respond(ResidualMarket(day, shaped, multipliers, rivals), old_plans)
+
+    def gap_warning(self, gap: float) -> str | None:
+        """Return what to record of a search that left this gap, if anything."""
+        missed = gap > self.gap + 1e-6
+        return f"the node limit left its plan's gap at {gap:.2%}" if missed else None
+
+    @property
+    def _limits(self) -> SearchLimits:
+        return SearchLimits(self.gap, self.node_limit)
 
     @abstractmethod
     def _respond(self, market: ResidualMarket, old_plans: Sequence[Plan]) -> Answer: ...
@@ -74,13 +87,16 @@ class PriceTaker(Planner):
     """Plans on forecast day-ahead prices, or with foresight on the prices with it idle."""
 
     def plan(self, day: BatteryDay) -> Plan:
+        battery = structs.replace(day.battery, max_soc_mwh=day.faded_max_soc_mwh)
         site = self._shaped(
-            Site(day.resource, day.bus, day.battery, day.soc_mwh, wear=day.wear), day.products
+            Site(day.resource, day.bus, battery, day.soc_mwh, wear=day.wear), day.products
         )
         prices = {ENERGY: day.price_forecast}
         prices |= {p: np.maximum(day.service_price_forecast[p], 0.0) for p in site.products}
         site = with_typical_mileage(site, day.terms)
-        return plan_price_taker(site, prices, 1.0, day.terms.needs.reserve_h, day.solver)
+        return plan_price_taker(
+            site, prices, 1.0, day.terms.needs.reserve_h, day.solver, self._limits
+        )
 
     def day_ahead(self, day: BatteryDay) -> Sequence[Curve]:
         return self.plan(day).curves()
@@ -89,10 +105,9 @@ class PriceTaker(Planner):
         if old_plans:  # it takes prices as given, so it does not react to rivals
             return Answer(old_plans, changed=False)
         day, sites = market.day, zip(market.sites, market.idle_prices, strict=True)
-        settings = (day.period_h, day.needs.reserve_h, day.rules.solver)
-        return Answer(
-            [plan_price_taker(site, prices, *settings) for site, prices in sites], changed=True
-        )
+        settings = (day.period_h, day.needs.reserve_h, day.rules.solver, self._limits)
+        plans = [plan_price_taker(site, prices, *settings) for site, prices in sites]
+        return Answer(plans, True, self.gap_warning(max(plan.gap for plan in plans)))
 
 
 class Arbitrage(PriceTaker):
@@ -107,17 +122,16 @@ class PriceMaker(Planner):
     needs_forecasts: ClassVar[bool] = False
 
     method: Literal["pieces", "kkt"] = "pieces"
-    gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
-    node_limit: Annotated[int, Field(ge=1, le=10**9)] = 2000
+    gap: _Gap = 0.005
+    node_limit: _Nodes = 2000
 
     def day_ahead(self, day: BatteryDay) -> Sequence[Curve]:
         return [Curve()] * day.hours  # it bids in real time only
 
     def _respond(self, market: ResidualMarket, old_plans: Sequence[Plan]) -> Answer:
         plan = plan_by_pieces if self.method == "pieces" else plan_by_kkt
-        best = plan(market, SearchLimits(self.gap, self.node_limit))
-        missed = best.gap > self.gap + 1e-6
-        warning = f"the node limit left its plan's gap at {best.gap:.2%}" if missed else None
+        best = plan(market, self._limits)
+        warning = self.gap_warning(best.gap)
         if old_plans:
             kept = market.repriced(old_plans)
             gain_usd = sum(plan.profit_usd for plan in best.plans) - sum(

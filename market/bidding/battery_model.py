@@ -30,11 +30,12 @@ def battery_model(sites: Sequence[Site], periods: int, period_h: float, reserve_
         m.periods, m.batteries, bounds=lambda _, t, s: (0, None if sites[s].sells_energy else 0)
     )
     m.service = pyo.Var(m.periods, m.offers, domain=pyo.NonNegativeReals)
+    _define_corrections(m)
     define_storage(
         m,
         [site.battery for site in sites],
         period_h,
-        lambda t, s: per_mileage(m, sites[s], t, s, "drain_mw"),
+        lambda t, s: per_mileage(m, sites[s], t, s, "drain_mw") - m.spared[t, s],
     )
     _define_power_limits(m, sites)
     _define_mileage(m, sites)
@@ -54,7 +55,7 @@ def per_mileage(m: Model, site: Site, t: int, s: int, term: str) -> Expression:
     )
 
 
-def load_charges(program: Program, sites: Sequence[Site]) -> None:
+def load_charges(program: Program, sites: Sequence[Site], period_h: float) -> None:
     """Set each site's first charge and, where it has one, its last: (U23).
 
     Then each segment too ends as it began, so that wear is that of the day repeated.
@@ -63,16 +64,22 @@ def load_charges(program: Program, sites: Sequence[Site]) -> None:
     first_mwh = [site.soc_mwh for site in sites]
     program.set_bounds(columns["initial_soc"], first_mwh, first_mwh)
     ends = np.cumsum([site.wear_segments if site.wear else 0 for site in sites])
-    for site, last, closing in zip(
-        sites, columns["soc"][-len(sites) :, None], np.split(rows, ends), strict=False
+    socs, overfills = (columns[name].reshape(-1, len(sites)).T for name in ("soc", "overfill"))
+    for site, soc, overfill, closing in zip(
+        sites, socs, overfills, np.split(rows, ends), strict=False
     ):
+        battery, over_mwh = site.battery, _overfill_mwh(site, len(soc), period_h)
+        program.set_bounds(overfill, over_mwh, over_mwh)
+        program.set_bounds(soc, battery.min_soc_mwh, battery.max_soc_mwh + over_mwh[1:])
         if site.final_soc_mwh is None:
             program.set_row_bounds(closing, -np.inf, np.inf)
             continue
         final_mwh = (
             site.final_soc_mwh if site.sells_energy else max(site.final_soc_mwh, site.soc_mwh)
         )
-        program.set_bounds(last, final_mwh, final_mwh)
+        if over_mwh[-1]:
+            final_mwh = battery.max_soc_mwh + over_mwh[-1]
+        program.set_bounds(soc[-1:], final_mwh, final_mwh)
         program.set_row_bounds(
             closing, *((0.0, np.inf) if final_mwh >= site.soc_mwh else (-np.inf, 0.0))
         )
@@ -81,10 +88,17 @@ def load_charges(program: Program, sites: Sequence[Site]) -> None:
 def award_columns(model: CompiledModel, sites: Sequence[Site]) -> list[dict[str, Ints]]:
     """Return each site's columns by period, by the name of the variable or the service."""
     periods = len(model.columns["soc"]) // len(sites)
-    by_period = {
-        name: model.columns[name].reshape(periods, -1).T
-        for name in ("charge", "discharge", "soc", "wear", "service")
-    }
+    names = (
+        "charge",
+        "discharge",
+        "discharging",
+        "soc",
+        "more_dip",
+        "more_rise",
+        "wear",
+        "service",
+    )
+    by_period = {name: model.columns[name].reshape(periods, -1).T for name in names}
     services = iter(by_period.pop("service"))
     return [
         {name: columns[s] for name, columns in by_period.items()}
@@ -119,6 +133,24 @@ def read_plans(
     return plans
 
 
+def _overfill_mwh(site: Site, periods: int, period_h: float) -> Floats:
+    """Return the charge above the faded limit, at first and after each period.
+
+    It is sold at full power. To hold it and yet never recharge would take a binary a period.
+    """
+    battery = site.battery
+    shed_mwh = site.sells_energy * period_h * battery.power_mw / battery.efficiency
+    return np.maximum(site.soc_mwh - battery.max_soc_mwh - shed_mwh * np.arange(periods + 1), 0.0)
+
+
+def _define_corrections(m: Model) -> None:
+    """What AGC spares of `drain_mw`, and adds to its swings: zero until `agc_losses` sets them."""
+    m.spared = pyo.Var(m.periods, m.batteries)
+    m.sparing = pyo.Constraint(m.periods, m.batteries, rule=lambda m, t, s: m.spared[t, s] == 0)
+    m.more_dip = pyo.Var(m.periods, m.batteries, bounds=(0, 0))
+    m.more_rise = pyo.Var(m.periods, m.batteries, bounds=(0, 0))
+
+
 def _total(m: Model, site: Site, t: int, s: int, products: Sequence[str]) -> Expression:
     return sum(m.service[t, s, product] for product in site.services if product in products)
 
@@ -134,7 +166,10 @@ def _define_power_limits(m: Model, sites: Sequence[Site]) -> None:
 
 
 def _define_mileage(m: Model, sites: Sequence[Site]) -> None:
-    """(L9), capacity ≤ mileage ≤ multiplier · capacity, and (U9): the shares sum to 1 at most."""
+    """(L9), capacity ≤ mileage ≤ multiplier · capacity, and (U9): the shares sum to 1 at most.
+
+    Others' capacity brings its own mileage, so Σ (mileage − capacity) ≤ what is needed beyond that.
+    """
     m.mileage = pyo.ConstraintList()
     for t in m.periods:
         for product, capacity_product in CAPACITY_OF.items():
@@ -149,21 +184,26 @@ def _define_mileage(m: Model, sites: Sequence[Site]) -> None:
                 m.mileage.add(mileage >= capacity)
                 m.mileage.add(mileage <= terms.multiplier * capacity)
             if own:
-                m.mileage.add(sum(m.service[t, s, product] for s, _ in own) <= own[0][1].most_mw)
+                mileage, capacity = (
+                    sum(m.service[t, s, p] for s, _ in own) for p in (product, capacity_product)
+                )
+                m.mileage.add(mileage <= own[0][1].most_mw)
+                m.mileage.add(mileage - capacity <= own[0][1].spare_mw)
 
 
 def _define_backing(m: Model, sites: Sequence[Site], reserve_h: float) -> None:
     """(U21) and (U22): at both ends of a period, the charge covers its reserve and AGC's swings."""
+    m.overfill = pyo.Var(range(len(m.periods) + 1), m.batteries, bounds=(0, 0))
     m.backing = pyo.ConstraintList()
     for t, s in m.periods * m.batteries:
         site, battery = sites[s], sites[s].battery
         if site.services:
             reserved = _total(m, site, t, s, [RESERVE]) * reserve_h / battery.efficiency
-            for soc in (soc_before(m, t, s), m.soc[t, s]):
-                m.backing.add(
-                    soc - reserved - per_mileage(m, site, t, s, "dip_mwh") >= battery.min_soc_mwh
-                )
-                m.backing.add(soc + per_mileage(m, site, t, s, "rise_mwh") <= battery.max_soc_mwh)
+            dip = per_mileage(m, site, t, s, "dip_mwh") + m.more_dip[t, s]
+            rise = per_mileage(m, site, t, s, "rise_mwh") + m.more_rise[t, s]
+            for end, soc in enumerate((soc_before(m, t, s), m.soc[t, s]), start=t):
+                m.backing.add(soc - reserved - dip >= battery.min_soc_mwh)
+                m.backing.add(soc + rise - m.overfill[end, s] <= battery.max_soc_mwh)
 
 
 def _define_wear(m: Model, sites: Sequence[Site], period_h: float) -> None:

@@ -22,7 +22,7 @@ _HAIR = 1e-3
 class PriceMakerResult:
     plans: list[Plan]  # a hair inside the optimum, at the prices that the model expects
     profit_usd: float  # of the optimum found
-    bound_usd: float  # no bids earn more
+    bound_usd: float  # that profit, plus the gap that the search left
 
     @property
     def gap(self) -> float:
@@ -49,7 +49,7 @@ def compile_bilevel(m: Model, market: ResidualMarket, revenue_usd_per_h: Express
         )
     m.loss = pyo.Objective(expr=sum(m.wear.values()) - market.day.period_h * revenue_usd_per_h)
     program = Program(CompiledModel(m), market.day.rules.solver)
-    load_charges(program, market.sites)
+    load_charges(program, market.sites, market.day.period_h)
     return program
 
 

@@ -19,6 +19,7 @@ from ...core.arrays import Floats, Ints
 from ...core.solver.backend import SearchLimits
 from ...core.solver.compiled import Expression, Model
 from ...core.solver.program import Program
+from .agc_losses import with_true_losses
 from .bilevel import PriceMakerResult, compile_bilevel, injection, read_result, upper_level
 from .foresight import ResidualMarket
 
@@ -34,7 +35,8 @@ class _LowerLevel:
 
 def plan_by_kkt(market: ResidualMarket, limits: SearchLimits) -> PriceMakerResult:
     program = kkt_program(market)
-    solution = program.solve_integer(limits)
+    found = program.solve_integer(limits)
+    solution = with_true_losses(program, found, market.sites, market.day.period_h)
     prices = solution.values[program.model.columns["price"]].reshape(-1, len(market.axes))
     return read_result(market, program, solution, prices)
 

@@ -8,15 +8,18 @@ interval, in convex-hull form. `kkt` has the paper's own method, which gives the
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
 from ...core.arrays import Floats
-from ...core.solver.backend import SearchLimits, SolveError
+from ...core.solver.backend import SearchLimits, Solution, SolveError
 from ...core.solver.compiled import Expression
+from ...core.solver.program import Program
 from ..ledger import ENERGY
 from ..services import CAPACITY_OF, LOWERING, MILEAGE_OF, RAISING, RESERVE
+from .agc_losses import with_true_losses
 from .bilevel import PriceMakerResult, compile_bilevel, injection, read_result, upper_level
 from .foresight import ResidualMarket
 from .price_pieces import Piece, Region, find_pieces
@@ -28,8 +31,28 @@ _FIRST_PIECES = 4  # of each interval, in the first MILP
 _last_found: dict[bytes, _Pieces] = {}  # a sweep of wear or of charge meets the same market again
 
 
+class _Choice(NamedTuple):
+    program: Program
+    solution: Solution
+    prices: Floats  # [interval, axis]
+
+    @property
+    def profit_usd(self) -> float:
+        return -self.solution.objective
+
+
 def plan_by_pieces(market: ResidualMarket, limits: SearchLimits) -> PriceMakerResult:
-    """Try the relaxation's favourite pieces. If a gap is left, try all that could close it."""
+    (program, found, prices), bound_usd = _search(market, limits)
+    found = replace(found, bound=-bound_usd)
+    solution = with_true_losses(program, found, market.sites, market.day.period_h)
+    return read_result(market, program, solution, prices)
+
+
+def _search(market: ResidualMarket, limits: SearchLimits) -> tuple[_Choice, float]:
+    """Try the relaxation's favourite pieces. If a gap is left, try all that could close it.
+
+    Return the best choice, and the bound on profit.
+    """
     pieces = _all_pieces(market)
     bound_usd, regrets_usd = _relax(market, pieces)
     margin_usd, best = np.inf, None
@@ -38,11 +61,9 @@ def plan_by_pieces(market: ResidualMarket, limits: SearchLimits) -> PriceMakerRe
             [own[k] for k in np.argsort(usd, kind="stable")[:_FIRST_PIECES]]
             for own, usd in zip(pieces, regrets_usd, strict=True)
         ]
-        best = replace(
-            _choose(market, first, replace(limits, gap=limits.gap / 4)), bound_usd=bound_usd
-        )
-        if best.gap <= limits.gap + 1e-9:
-            return best
+        best = _choose(market, first, replace(limits, gap=limits.gap / 4))
+        if bound_usd - best.profit_usd <= (limits.gap + 1e-9) * max(abs(best.profit_usd), 1.0):
+            return best, bound_usd
         margin_usd = bound_usd - best.profit_usd + 1e-6
     rest = [
         [own[k] for k in np.flatnonzero(usd <= margin_usd).tolist()]
@@ -50,7 +71,7 @@ def plan_by_pieces(market: ResidualMarket, limits: SearchLimits) -> PriceMakerRe
     ]
     found = _choose(market, rest, limits)
     better = best if best and best.profit_usd > found.profit_usd else found
-    return replace(better, bound_usd=max(min(found.bound_usd, bound_usd), better.profit_usd))
+    return better, max(min(-found.solution.bound, bound_usd), better.profit_usd)
 
 
 def _all_pieces(market: ResidualMarket) -> _Pieces:
@@ -111,7 +132,7 @@ def _relax(market: ResidualMarket, pieces: _Pieces) -> tuple[float, list[Floats]
     return -solution.objective - sum(min(usd.min(), 0.0) for usd in reduced), regrets
 
 
-def _choose(market: ResidualMarket, pieces: _Pieces, limits: SearchLimits) -> PriceMakerResult:
+def _choose(market: ResidualMarket, pieces: _Pieces, limits: SearchLimits) -> _Choice:
     """Σ_k chosen[k] = 1,  Σ_v weight[k,v] = chosen[k],  Σ_k,v weight[k,v] · vertex = injections"""
     m = upper_level(market)
     numbers = [(t, k) for t, own in enumerate(pieces) for k in range(len(own))]
@@ -141,7 +162,7 @@ def _choose(market: ResidualMarket, pieces: _Pieces, limits: SearchLimits) -> Pr
     solution = program.solve_integer(limits)
     picked = np.flatnonzero(solution.values[program.model.columns["chosen"]])
     prices = np.array([pieces[t][k].prices for t, k in (numbers[n] for n in picked)])
-    return read_result(market, program, solution, prices)
+    return _Choice(program, solution, prices)
 
 
 def _domain(market: ResidualMarket, t: int) -> Region:

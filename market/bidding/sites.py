@@ -24,18 +24,20 @@ class MileageTerms(Struct, frozen=True):
 
     multiplier: float
     most_mw: float  # the award that would carry the whole signal
+    spare_mw: float  # the mileage that is needed beyond the 1 MW that comes with each of capacity
     energy_mw: float  # mean injection
     drain_mw: float  # mean draw on the charge, losses included
     dip_mwh: float  # how far the charge strays below its straight course
     rise_mwh: float
     wear_usd_per_h: float  # at the largest award, so no less than the truth at a smaller one
+    trace_mw: tuple[float, ...]  # the injection at each AGC step
 
 
 class Site(Struct, frozen=True):
     resource: str
     bus: str
     battery: Battery
-    soc_mwh: float
+    soc_mwh: float  # fade can leave it above the battery's greatest charge
     final_soc_mwh: float | None = None  # (U23); None for no condition
     wear: WearModel | None = None
     wear_segments: int = 16
@@ -59,6 +61,7 @@ class Plan:
     agc_energy_mw: Floats  # injected by following AGC, beyond the energy award
     soc_mwh: Floats  # at each period's end
     wear_usd: Floats
+    gap: float = 0.0  # that a price-taker's search left
 
     def delivered_mw(self, product: str) -> Floats:
         return self.awards_mw[product] + (self.agc_energy_mw if product == ENERGY else 0.0)
@@ -94,25 +97,33 @@ class Plan:
 def mileage_terms(deployment: Deployment, multiplier: float, site: Site) -> MileageTerms:
     """Follow the signal for one MW of mileage, around an energy award of zero.
 
-    Around any other award less is lost, so a plan made on these terms never runs short of charge.
+    Around any other award less is lost. `agc_losses` corrects a plan for that.
     """
     share = deployment.share_per_mw(deployment.capacity_mw)
-    if not share:
-        return MileageTerms(multiplier, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     trace_mw, step_h = share * deployment.setpoints_mw, deployment.step_s / HOUR_S
+    if not share:
+        return MileageTerms(multiplier, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, tuple(trace_mw.tolist()))
     drawn_mw = site.battery.drawn_mw(trace_mw)
-    strayed_mwh = step_h * np.cumsum(drawn_mw.mean() - drawn_mw)
+    swing_mwh = strayed_mwh(drawn_mw, step_h)
     largest_mw = min(1 / share, multiplier * site.battery.power_mw)
-    wear_usd = site.wear.repeated_usd(largest_mw * strayed_mwh) / largest_mw if site.wear else 0.0
+    wear_usd = site.wear.repeated_usd(largest_mw * swing_mwh) / largest_mw if site.wear else 0.0
     return MileageTerms(
         multiplier,
         1 / share,
+        max(deployment.mileage_mw - deployment.capacity_mw, 0.0),
         float(trace_mw.mean()),
         float(drawn_mw.mean()),
-        float(max(-strayed_mwh.min(), 0.0)),
-        float(max(strayed_mwh.max(), 0.0)),
+        float(max(-swing_mwh.min(), 0.0)),
+        float(max(swing_mwh.max(), 0.0)),
         wear_usd / (step_h * len(trace_mw)),
+        tuple(trace_mw.tolist()),
     )
+
+
+def strayed_mwh(drawn_mw: Floats, step_h: float) -> Floats:
+    """Return how far the charge is above its straight course after each step, on the last axis."""
+    strayed: Floats = step_h * np.cumsum(drawn_mw.mean(axis=-1, keepdims=True) - drawn_mw, axis=-1)
+    return strayed
 
 
 def mileage_products(site: Site) -> list[str]:

@@ -26,6 +26,21 @@ class ServiceClearing:
     shortage_mw: Floats  # [period, service]
 
 
+@dataclass(frozen=True)
+class _Backing:
+    """The energy and the room that storage has for one period's awards."""
+
+    mwh_per_mw: Floats  # [row, slot]
+    held_mwh: Floats  # [row]
+
+    def most_mw(self, award_mw: Floats) -> Floats:
+        """Return how high each award could go, with the others as they are."""
+        spare_mwh, uses = self.held_mwh - self.mwh_per_mw @ award_mw, self.mwh_per_mw > 0
+        more_mw = spare_mwh[:, None] / np.where(uses, self.mwh_per_mw, 1.0)
+        most_mw: Floats = award_mw + more_mw.min(axis=0, where=uses, initial=np.inf)
+        return most_mw
+
+
 class ServiceAuction:
     def __init__(self, program: Program, shape: MarketShape) -> None:
         self._program, self._shape = program, shape
@@ -104,8 +119,8 @@ class ServiceAuction:
         """The rooms [period, bid] are what each bid's energy award leaves for services."""
         award_mw = np.maximum(solution.values[self._awards], 0.0)
         if len(self._provider):
-            for t in range(len(award_mw)):
-                self._share_ties(t, award_mw[t], room_above_mw[t], room_below_mw[t])
+            for t, backing in enumerate(self._backing(solution)):
+                self._share_ties(t, award_mw[t], room_above_mw[t], room_below_mw[t], backing)
         return ServiceClearing(
             self._shape.slots,
             award_mw,
@@ -135,8 +150,28 @@ class ServiceAuction:
                 self._program.set_row_bounds(above[:, column], -np.inf, top_mw - base_mw)
                 self._program.set_row_bounds(below[:, column], bottom_mw - base_mw, np.inf)
 
+    def _backing(self, solution: Solution) -> Iterator[_Backing | None]:
+        """Yield, for each period, the rows of `define_storage_backing` at the solved charges."""
+        model = self._program.model
+        if not len(rows := model.rows.get("backing", np.empty(0, dtype=int))):
+            yield from [None] * len(self._awards)
+            return
+        at_most = np.isfinite(model.row_upper[rows])
+        sign, matrix = np.where(at_most, 1.0, -1.0), model.matrix[rows]
+        limit = np.where(at_most, model.row_upper[rows], model.row_lower[rows])
+        slack_mwh = sign * (limit - matrix @ solution.values[: matrix.shape[1]])
+        for awards in self._awards:
+            mwh_per_mw = sign[:, None] * matrix[:, awards].toarray()
+            own = mwh_per_mw.any(axis=1)
+            yield _Backing(mwh_per_mw[own], (slack_mwh + mwh_per_mw @ solution.values[awards])[own])
+
     def _share_ties(
-        self, t: int, award_mw: Floats, room_above_mw: Floats, room_below_mw: Floats
+        self,
+        t: int,
+        award_mw: Floats,
+        room_above_mw: Floats,
+        room_below_mw: Floats,
+        backing: _Backing | None,
     ) -> None:
         """Share like offers pro rata: regulation with its mileage, then mileage, then reserve."""
         offered_mw, price = (
@@ -155,6 +190,8 @@ class ServiceAuction:
             for side, room_mw in ((self._raises, room_above_mw), (self._lowers, room_below_mw)):
                 spare_mw = room_mw - np.bincount(self._provider, award_mw * side, len(room_mw))
                 highest_mw[side] = np.minimum(highest_mw, award_mw + spare_mw[self._provider])[side]
+            if backing:
+                highest_mw = np.minimum(highest_mw, backing.most_mw(award_mw))
             return np.where(highest_mw > award_mw, highest_mw, award_mw)
 
         for group in _groups(self._service[capacity], price[capacity], price[mileage], multiplier):

@@ -5,22 +5,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rainflow
+from service_support import (
+    BATTERY,
+    PEAKY_MW,
+    REAL_TIME_ONLY,
+    REGULATION,
+    RESERVE,
+    UNITS,
+    earned_and_planned_usd,
+    market,
+    planner,
+)
 
 import gridbazaar as gb
 from gridbazaar.grid.wear import WearModel
-from support import assert_same_tables, one_bus, rows, run_scenario, write_strategy
-
-UNITS = {"base": {"max_mw": 100, "price": 20}, "peak": {"max_mw": 100, "price": 50}}
-BATTERY = {"kind": "battery", "bus": "hub", "power_mw": 10, "energy_mwh": 40, "initial_soc_mwh": 20}
-RESERVE, REGULATION = {"requirement_mw": 12}, {"requirement_mw": 8, "agc_seconds": 20}
-REAL_TIME_ONLY = {"day_ahead": False, "real_time_ramps": False}
-PEAKY_MW = [70] * 16 + [108] * 4 + [70] * 4
-
-
-def market(load=70, agents=None, units=UNITS, top=None, **iso):
-    scenario = one_bus(units, load, agents, **(top or {}))
-    scenario["agents"]["iso"] |= {"look_ahead_hours": 0, **iso}
-    return scenario
+from support import assert_same_tables, rows, run_scenario, write_strategy
 
 
 def test_services_by_hand_and_the_same_money_at_every_interval_length():
@@ -160,17 +159,6 @@ def test_wear_is_the_rainflow_count_of_the_real_trace_and_capacity_fades():
     )
 
 
-def planner(strategy, **settings):
-    return BATTERY | {"strategy": strategy, "foresight": True, **settings}
-
-
-def earned_and_planned_usd(results, agent):
-    profits = results.profits().loc[agent]
-    return profits["received_usd"] - profits["paid_usd"], rows(results.plans, agent=agent)[
-        "revenue_usd"
-    ].sum()
-
-
 def test_a_price_maker_earns_its_plan_and_more_than_a_price_taker():
     def outcome(strategy):
         scenario = market(
@@ -234,7 +222,7 @@ def test_a_subset_of_markets_is_kept_to():
 def test_a_feeders_customers_pay_their_share_of_services_and_all_agents_run_in_real_time_only():
     agents = {
         "f": {"kind": "feeder", "model": "baran-wu-33", "bus": "hub", "copies": 5},
-        "dso": {"kind": "dso", "feeder": "f"},
+        "dso": {"kind": "dso", "feeder": "f", "coordination": "uncoordinated"},
         "shop": {"kind": "retailer", "load_share": 0.2, "tariff_usd_per_mwh": 30},
         "small": BATTERY | {"feeder": "f", "bus": 2, "power_mw": 1, "initial_soc_mwh": 0},
     }
