@@ -275,6 +275,6 @@ def _figures(results: Results, schedules: pd.DataFrame) -> dict[str, Figure]:
         own_mw = schedules.loc[:, [(group, p) for p in _PRODUCTS]].droplevel(0, axis=1)
         own_mw[REGULATION_DOWN] *= -1
         figures[f"33 nodes: {title} (figure 7.3)"] = time_figure(
-            own_mw, "MW, with regulation down below zero", zone
+            own_mw, "MW (down is negative)", zone
         )
     return figures
