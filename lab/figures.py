@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
+from ..market.ledger import DAY_AHEAD, DISTRIBUTION_REAL_TIME, ENERGY, REAL_TIME
 from .plots import Figure, time_figure
 from .results import Results
 
@@ -26,6 +26,8 @@ def run_figures(results: Results) -> dict[str, Figure]:
             "MWh",
             False,
         ),
+        "Devices on feeders, as metered": (_feeder_devices(results), "MW", False),
+        "Real-time D-LMPs": (_feeder_prices(results), "$/MWh", False),
         "Feeder voltage": (pd.concat(voltages, axis=1), "pu", False),
     }
     return {
@@ -52,6 +54,21 @@ def _service_prices(results: Results) -> pd.DataFrame:
     return _wide(
         prices[(prices["market"] == REAL_TIME) & (prices["product"] != ENERGY)], "product", "price"
     )
+
+
+def _feeder_devices(results: Results) -> pd.DataFrame:
+    meters = results.table("meters", ["time", "market", "agent", "delivered_mw"])
+    is_device = meters["agent"].isin(results.manifest["agents"])
+    own = meters[(meters["market"] == DISTRIBUTION_REAL_TIME) & is_device]
+    wide = _wide(own, "agent", "delivered_mw", "sum")
+    return wide[wide.abs().sum().nlargest(_MOST_SERIES).index] if len(own) else wide
+
+
+def _feeder_prices(results: Results) -> pd.DataFrame:
+    prices = results.table("prices", ["time", "market", "product", "price"])
+    own = prices[(prices["market"] == DISTRIBUTION_REAL_TIME) & (prices["product"] == ENERGY)]
+    spread = own.groupby("time")["price"].agg(["max", "median", "min"])
+    return spread.set_axis(["highest", "median", "lowest"], axis="columns")
 
 
 def _generation(results: Results) -> pd.DataFrame:

@@ -220,7 +220,8 @@ def _sweep_checks(sweep: pd.DataFrame) -> list[Check]:
     growth = regulation[dearest].max() / regulation.loc[300:, dearest].iloc[0] - 1
     spread = (services.max(axis=1) / services.min(axis=1) - 1).max()
     paying = [f"{cost:,}" for cost in energy.columns if energy[cost].max() > 0]
-    late_growth = reserve[dearest].iloc[-1] / reserve[dearest].iloc[-2] - 1
+    largest_usd, next_usd = reserve[dearest].iloc[[-1, -2]]
+    late_growth = largest_usd / next_usd - 1 if next_usd else 0.0
     return [
         finding(
             "Regulation revenue is flat beyond 300 MWh",
