@@ -49,9 +49,10 @@ class FeederMarket:
         self._load_curves()
         self._load_regulation()
         self._load_stores()
-        self.limits = [
-            FeederLimits(self.program, self.powers[t], period) for t, period in enumerate(periods)
-        ]
+        # A day's plan is not priced, so its rows can be sparse, which is what makes it quick.
+        is_plan = len(periods) > 1 and self.rules.ac_check and self.rules.coordination != "joint"
+        self._least_share, self._duals = 5e-3 if is_plan else 1e-9, np.zeros(0)
+        self.limits = [self._limits_of(t, period) for t, period in enumerate(periods)]
         for t, period in enumerate(periods):
             self.use(t, period)
 
@@ -63,8 +64,9 @@ class FeederMarket:
 
     def use(self, t: int, period: Period) -> None:
         """Put another linear model in place for period `t`."""
-        self.limits[t].drop()
-        self.periods[t], self.limits[t] = period, FeederLimits(self.program, self.powers[t], period)
+        binding = self.limits[t].drop(self._duals)
+        self.periods[t], self.limits[t] = period, self._limits_of(t, period)
+        self.limits[t].add(binding)
         (constants, slopes), rows = period.draw(), self.rows("phase_draw")[t]
         row_grid, column_grid = np.meshgrid(rows, self.powers[t], indexing="ij")
         self.program.set_coefficients(row_grid, column_grid, -slopes)
@@ -111,7 +113,7 @@ class FeederMarket:
             program.set_bounds(directions, chosen, chosen)
             solution = self._within_limits(integer=False)
             program.set_bounds(directions, 0.0, 1.0)
-        values = solution.values
+        values, self._duals = solution.values, solution.duals
         trade = np.append(self.exports, self.columns("sold"))
         cost_usd_per_h = solution.objective - float(program.cost[trade] @ values[trade])
         return Dispatch(
@@ -121,6 +123,9 @@ class FeederMarket:
             cost_usd_per_h,
             solution,
         )
+
+    def _limits_of(self, t: int, period: Period) -> FeederLimits:
+        return FeederLimits(self.program, self.powers[t], period, self._least_share)
 
     def _within_limits(self, integer: bool) -> Solution:
         while True:

@@ -23,12 +23,16 @@ class LimitRows:
 
 
 class FeederLimits:
-    """The rows of one period."""
+    """The rows of one period.
 
-    def __init__(self, program: Program, powers: Ints, period: Period) -> None:
+    In a row, an injection whose slope is below `least_share` of the largest counts as constant.
+    """
+
+    def __init__(self, program: Program, powers: Ints, period: Period, least_share: float) -> None:
         self.added: list[LimitRows] = []
         self._program, self._powers, self._period = program, powers, period
         self._seen: set[int] = set()
+        self._least_share = least_share
 
     def add_broken(self, injections_mw: Floats) -> bool:
         """Add the worst limits that these injections break. Say whether any were new."""
@@ -38,7 +42,7 @@ class FeederLimits:
         excess = np.maximum(lower - values, values - upper)
         excess[list(self._seen)] = 0.0
         broken = np.flatnonzero(excess > _BROKEN_PU)
-        self._add(broken[np.argsort(-excess[broken], kind="stable")[:_ROWS_A_ROUND]])
+        self.add(broken[np.argsort(-excess[broken], kind="stable")[:_ROWS_A_ROUND]])
         return bool(len(broken))
 
     def add_reachable(self, least_mw: Floats, most_mw: Floats) -> None:
@@ -52,7 +56,7 @@ class FeederLimits:
             for step in np.diag(most_mw - middle_mw)
         )
         reachable = np.flatnonzero((centre - reach < lower) | (centre + reach > upper))
-        self._add(np.setdiff1d(reachable, list(self._seen)))
+        self.add(np.setdiff1d(reachable, list(self._seen)))
 
     def admit(self, injections_mw: Floats) -> None:
         """Widen the rows to take these injections, so that their prices hold no penalty."""
@@ -84,11 +88,15 @@ class FeederLimits:
         binding = np.flatnonzero(shared)
         return monitors[binding], (shared * scales)[binding] / self._period.twin.copies
 
-    def drop(self) -> None:
+    def drop(self, duals: Floats) -> Ints:
+        """Free the rows. Return the monitors that were binding, as they are likely to be again."""
+        binding = [np.zeros(0, dtype=np.int64)]
         for group in self.added:
             self._program.set_row_bounds(group.rows, -np.inf, np.inf)
+            binding.append(group.monitors[np.isin(group.rows, np.flatnonzero(duals))])
+        return np.concatenate(binding)
 
-    def _add(self, monitors: Ints) -> None:
+    def add(self, monitors: Ints) -> None:
         period, linear = self._period, self._period.linear
         self._seen.update(monitors.tolist())
         if linear is None or not len(monitors):
@@ -100,9 +108,10 @@ class FeederLimits:
             return
         monitors, slopes, strongest = monitors[movable], slopes[movable], strongest[movable]
         copies, (lower, upper) = period.twin.copies, period.limits
+        slopes = np.where(np.abs(slopes) > self._least_share * strongest[:, np.newaxis], slopes, 0)
         constants, scales = linear.values[monitors] - slopes @ linear.point_mw, copies / strongest
         slopes = slopes / strongest[:, np.newaxis]
-        rows, inputs = np.nonzero(np.abs(slopes) > 1e-9)
+        rows, inputs = np.nonzero(slopes)
         matrix = sparse.csr_array(
             (slopes[rows, inputs], (rows, self._powers[inputs])),
             shape=(len(monitors), len(self._program.model.cost)),
