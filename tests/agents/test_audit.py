@@ -14,7 +14,15 @@ WORLD = {
     "agents.iso.reserve": {"requirement_mw": 5},
     "agents.iso.regulation": {"requirement_mw": 5, "agc_seconds": 20},
     "agents.bess.strategy": "price_taker",
-    "agents.dso": {"kind": "dso", "feeder": "f"},
+    # A blind DSO bills its losses, and leaves what the engine saves of them to balancing.
+    "agents.dso": {"kind": "dso", "feeder": "f", "coordination": "uncoordinated"},
+    "agents.engine": {
+        "kind": "dispatchable_generation",
+        "feeder": "f",
+        "bus": 890,
+        "power_mw": 0.1,
+        "price": 1,
+    },
 }
 
 
@@ -95,6 +103,12 @@ PLANTED = [
         "balancing power",
     ),
     ("dso", messages.Statement, each("entries", longer, product="losses"), "dso's surplus"),
+    (
+        "dso",
+        messages.Statement,
+        each("entries", lambda e: {"amount_usd": 1.0}, product="reserve"),
+        "what dso keeps",
+    ),
     (
         "iso",
         messages.Statement,

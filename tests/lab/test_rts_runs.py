@@ -30,7 +30,9 @@ def test_demo_serves_the_datas_load_and_sheds_none(demo):
     summary = json.loads((demo.folder / "summary.json").read_text())
     assert (summary["intervals"], summary["load_shed_mwh"]) == (576, 0)
     assert demo.feeders["converged"].all()
-    assert demo.profits()["profit_usd"].sum() == pytest.approx(-summary["production_cost_usd"])
+    assert demo.profits()["profit_usd"].sum() == pytest.approx(
+        summary["flexible_load_value_usd"] - summary["production_cost_usd"]
+    )
 
 
 def test_every_unit_keeps_its_limits_ramps_and_minimum_times_across_midnight(demo):
