@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..agents.aggregator.agent import Aggregator, Connection, RegulationCosts
-from ..agents.aggregator.devices import Device, EvCharging, Fleet, Renewable, Storage
+from ..agents.aggregator.devices import Device, Renewable, Storage
+from ..agents.aggregator.vehicles import EvCharging, Fleet
 from ..agents.base import Setup
 from ..agents.dso.agent import Dso
 from ..agents.dso.bidding import Territory

@@ -1,6 +1,7 @@
 """Whole runs in which a battery's awards or plans meet the limits of its charge."""
 
 import pytest
+
 from service_support import (
     BATTERY,
     PEAKY_MW,
@@ -11,7 +12,6 @@ from service_support import (
     market,
     planner,
 )
-
 from support import rows, run_scenario, write_strategy
 
 FAST_FADE = {"replacement_usd_per_mwh": 10, "cycle_life": 10, "end_of_life_capacity": 0.5}

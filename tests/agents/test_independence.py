@@ -52,6 +52,23 @@ OVERRIDES = {
     },
     "agents.dso": {"kind": "dso", "feeder": "f"},
     "agents.small": {"kind": "battery", "feeder": "f", "bus": 848, "power_mw": 1, "energy_mwh": 3},
+    "agents.vans": {
+        "kind": "ev_charging",
+        "feeder": "f",
+        "bus": 860,
+        "power_mw": 0.2,
+        "energy_mwh": 1,
+        "arrive_hour": 20,
+        "depart_hour": 6,
+        "regulation_mw": 0.05,
+    },
+    "agents.homes": {
+        "kind": "storage_aggregator",
+        "feeder": "f",
+        "bus": 840,
+        "power_mw": 0.2,
+        "energy_mwh": 1,
+    },
 }
 
 

@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rainflow
+
+import gridbazaar as gb
+from gridbazaar.grid.wear import WearModel
 from service_support import (
     BATTERY,
     PEAKY_MW,
@@ -16,9 +19,6 @@ from service_support import (
     market,
     planner,
 )
-
-import gridbazaar as gb
-from gridbazaar.grid.wear import WearModel
 from support import assert_same_tables, rows, run_scenario, write_strategy
 
 
