@@ -124,6 +124,8 @@ class Aggregator(Trader):
                 truthful,
                 scheduled.power_mw,
                 price,
+                self.opening.price_floor,
+                self.opening.price_cap,
             )
             self._bid(
                 REAL_TIME,

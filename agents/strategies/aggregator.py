@@ -27,6 +27,8 @@ class AggregatorInterval:
     truthful: Curve  # for storage and EVs, this keeps to the day-ahead award
     day_ahead_mw: float
     day_ahead_price: float | None  # at its own node; None where there is no day-ahead market
+    price_floor: float
+    price_cap: float
 
 
 class AggregatorStrategy(Strategy):
@@ -47,22 +49,23 @@ class Truthful(AggregatorStrategy):
 
 
 class Markup(Truthful):
-    """Asks more for what it sells, and bids less for what it buys, by a share."""
+    """Asks more for what it sells, and bids less for what it buys, by a share, up to the cap."""
 
     markup: Annotated[float, Field(ge=0)] = 0.1
 
     def day_ahead(self, day: AggregatorDay) -> Sequence[Curve]:
-        return [self._shaded(curve) for curve in day.truthful]
+        return [self._shaded(curve, day.price_floor, day.price_cap) for curve in day.truthful]
 
     def real_time(self, interval: AggregatorInterval) -> Curve:
-        return self._shaded(interval.truthful)
+        return self._shaded(interval.truthful, interval.price_floor, interval.price_cap)
 
-    def _shaded(self, curve: Curve) -> Curve:
+    def _shaded(self, curve: Curve, floor: float, cap: float) -> Curve:
+        def raised(price: float, most: float) -> float:
+            return min(marked_up(price, self.markup), most)
+
         return Curve(
             curve.fixed_mw,
-            tuple(Step(s.power_mw, marked_up(s.price, self.markup)) for s in curve.supply),
-            tuple(Step(s.power_mw, -marked_up(-s.price, self.markup)) for s in curve.demand),
-            tuple(
-                structs.replace(s, price=marked_up(s.price, self.markup)) for s in curve.services
-            ),
+            tuple(Step(s.power_mw, raised(s.price, cap)) for s in curve.supply),
+            tuple(Step(s.power_mw, -raised(-s.price, -floor)) for s in curve.demand),
+            tuple(structs.replace(s, price=raised(s.price, cap)) for s in curve.services),
         )

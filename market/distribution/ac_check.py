@@ -129,7 +129,10 @@ class _Search:
         market.use(self._t, period.relinearised(self._margin_pu))
 
     def _retreat(self, injections_mw: Floats, rounds_left: int) -> None:
-        """Hold every device to half of what it did, and in the last round to nothing."""
-        devices, self.has_retreated = self._market.powers[self._t, :-1], True
-        most_mw = injections_mw[:-1] * (0.5 if rounds_left > 1 else 0.0)
-        self._market.program.set_bounds(devices, np.minimum(most_mw, 0.0), np.maximum(most_mw, 0.0))
+        """Hold every device to half of what it did, and in the last round to the least it can."""
+        market, t, self.has_retreated = self._market, self._t, True
+        most_mw = injections_mw * (0.5 if rounds_left > 1 else 0.0)
+        most_mw = np.clip(most_mw, market.bottom_mw[t], market.top_mw[t])[:-1]
+        market.program.set_bounds(
+            market.powers[t, :-1], np.minimum(most_mw, 0.0), np.maximum(most_mw, 0.0)
+        )

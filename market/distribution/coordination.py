@@ -93,14 +93,14 @@ class Coordinator:
             market.take(position)
             checked = solve_checked(market)
             dispatch = checked.dispatch
+            powers_mw = [_shared_ties(market, dispatch, t) for t in range(len(market.periods))]
             for t, prices in enumerate(price_dispatch(market, dispatch, position)):
                 held_mw = dict(
                     zip(market.regulation, dispatch.regulation_mw[t, :-1].T, strict=True)
                 )
-                power_mw = _shared_ties(market, dispatch, t)
                 outcomes.append(
                     PeriodOutcome(
-                        power_mw,
+                        powers_mw[t],
                         held_mw,
                         float(dispatch.export_mw[t]),
                         prices,

@@ -10,6 +10,7 @@ from ...core.solver.program import Program
 from .twin import Period
 
 _BROKEN_PU = 1e-7
+_ROOM_MW = 1e-6  # so that a limit has a price only if some offer would use more of it
 _ROWS_A_ROUND = 8  # neighbours break together, and the worst few usually mend the rest
 _LEAST_SLOPE = 1e-7  # pu a MW: less is a place that no device can move
 
@@ -65,7 +66,9 @@ class FeederLimits:
             activity = group.slopes @ injections_mw
             lower, upper = program.row_lower[group.rows], program.row_upper[group.rows]
             program.set_row_bounds(
-                group.rows, np.minimum(lower, activity), np.maximum(upper, activity)
+                group.rows,
+                np.minimum(lower, activity - _ROOM_MW),
+                np.maximum(upper, activity + _ROOM_MW),
             )
 
     def shadow_prices(self, duals: Floats) -> tuple[Ints, Floats]:

@@ -32,12 +32,15 @@ def price_dispatch(
     """Return each period's prices, from a solve with the export free and valued at the LMP.
 
     With the export held at the award, which is often a breakpoint, the duals would not be unique.
+    What the dispatch had to give up, in limits or in self-schedules, is taken as given. Otherwise
+    one vehicle that cannot charge would put its penalty into the whole feeder's prices.
     """
     market.take(Position(position.price, position.service_prices))
+    given_up = np.append(market.steps[:, :, 0], market.columns("shortfall"))
+    market.program.set_bounds(given_up, *[dispatch.solution.values[given_up]] * 2)
     market.solve()  # to add the limits that a free export meets
     for limits, injections_mw in zip(market.limits, dispatch.power_mw, strict=True):
-        if not market.rules.repair:
-            limits.admit(injections_mw)
+        limits.admit(injections_mw)
     duals = market.solve().solution.duals
     return [_period_prices(market, t, duals, position) for t in range(len(market.periods))]
 

@@ -179,6 +179,27 @@ def test_a_feeder_that_is_out_of_limits_still_clears_and_says_so():
     assert "24 hours" in rows(results.events, kind="limits_already_broken")["detail"].item()
 
 
+def test_vehicles_that_a_limit_keeps_from_charging_put_no_penalty_into_prices():
+    results = run_scenario(with_devices({"ev": vehicles(bus=18)}, {"model": "baran-wu-33"}, 70))
+    assert len(rows(results.events, kind="ev_undercharged")) == 1
+    assert results.prices["price"].max() < 1.2 * 20  # the LMP and marginal losses
+
+
+def test_output_that_must_run_past_a_limit_is_reported():
+    devices = {"g": generator(4, 20, min_mw=3.5, bus=18)}
+    results = run_scenario(with_devices(devices, {"model": "baran-wu-33", "load_scale": 0.5}, 70))
+    assert delivered_mw(results, "g") == pytest.approx([3.5] * 24, abs=1e-4)
+    assert len(rows(results.events, kind="dispatch_breaks_limits")) == 1 + 24
+
+
+def test_a_markup_stops_at_the_price_cap():
+    marked = {"strategy": "markup", "parameters": {"markup": 0.5}}
+    devices = {"cheap": generator(1, 15, **marked), "dear": generator(1, 4000, **marked)}
+    results = run_scenario(with_devices(devices))
+    assert delivered_mw(results, "cheap") == pytest.approx([0] * 17 + [1] * 2 + [0] * 5, abs=1e-5)
+    assert rows(results.events, kind="bid_rejected").empty
+
+
 def test_vehicles_that_stay_over_a_night_with_a_clock_change_leave_charged():
     top = {"start": "2021-03-13", "days": 2, "timezone": "America/Chicago", "interval_minutes": 15}
     devices = {"ev": vehicles(arrive_hour=22, depart_hour=3, power_mw=1.5)}
