@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu
 
 from ...core.arrays import Ints
 from ...core.errors import RunError
@@ -93,7 +93,8 @@ class Network:
         real = self._real_pattern
         matrix = sparse.csc_array((values[real.data], real.indices, real.indptr), shape=real.shape)
         try:
-            return splu(matrix, relax=1, panel_size=1)
+            # With nothing dropped this is a whole LU. `splu` would set aside 30 times the matrix.
+            return spilu(matrix, 0.0, 2, "basic", diag_pivot_thresh=1.0, relax=1, panel_size=1)
         except RuntimeError:
             raise RunError(
                 "The feeder has no linear model at this point: its equations are singular. Look"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.solver.backend import SearchLimits, Solution
+from ...core.solver.backend import InfeasibleError, SearchLimits, Solution
 from ...core.solver.program import Program
 from ..services import MILEAGE_OF
 from .limits import FeederLimits
@@ -101,18 +101,14 @@ class FeederMarket:
         self.program.set_bounds(self.steps[:, -1, 0], 0.0, allowed * self._sheddable_mw)
 
     def solve(self) -> Dispatch:
-        """Solve, adding the limits that break. A store that would charge and discharge at once is
-        held to one direction, by a MILP, for this solve."""
-        program, directions = self.program, self.columns("discharging")
+        """Solve, adding the limits that break. No store charges and discharges at once."""
+        program = self.program
         solution = self._within_limits(integer=False)
         both_mw = np.minimum(
             *(solution.values[self.columns(name)] for name in ("charge", "discharge"))
         )
         if both_mw.max(initial=0.0) > 1e-7:
-            chosen = self._within_limits(integer=True).values[directions]
-            program.set_bounds(directions, chosen, chosen)
-            solution = self._within_limits(integer=False)
-            program.set_bounds(directions, 0.0, 1.0)
+            solution = self._one_way(solution)
         values, self._duals = solution.values, solution.duals
         trade = np.append(self.exports, self.columns("sold"))
         cost_usd_per_h = solution.objective - float(program.cost[trade] @ values[trade])
@@ -123,6 +119,21 @@ class FeederMarket:
             cost_usd_per_h,
             solution,
         )
+
+    def _one_way(self, relaxed: Solution) -> Solution:
+        """Hold each store to the direction of its net power. A MILP, in each round, is too slow."""
+        program, directions = self.program, self.columns("discharging")
+        chosen = 1.0 * (relaxed.values[self.powers[:, list(self._stores)]] > 0)
+        program.set_bounds(directions, chosen, chosen)
+        try:
+            return self._within_limits(integer=False)
+        except InfeasibleError:
+            program.set_bounds(directions, 0.0, 1.0)
+            chosen = self._within_limits(integer=True).values[directions]
+            program.set_bounds(directions, chosen, chosen)
+            return self._within_limits(integer=False)
+        finally:
+            program.set_bounds(directions, 0.0, 1.0)
 
     def _limits_of(self, t: int, period: Period) -> FeederLimits:
         return FeederLimits(self.program, self.powers[t], period, self._least_share)
