@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gridbazaar.core.errors import InputError, RunError
@@ -344,15 +344,21 @@ def ieee34():
     powers_mw=st.tuples(*[st.floats(-0.05, 0.05)] * 4),
     moves_mw=st.tuples(*[st.floats(-0.01, 0.01)] * 5),
 )
+@example(scale=0.5, powers_mw=(0, 0, 0, 0), moves_mw=(0, 0, 0, 0.0078125, 0))
 def test_the_error_is_of_second_order(ieee34, scale, powers_mw, moves_mw):
     feeder, start = ieee34
     flow = feeder.solve(scale, dict(zip(feeder.devices, powers_mw, strict=True)), start)
     linear, voltage = feeder.linearise("admittance"), feeder.monitors.is_voltage
-    moved = solve_at(feeder, linear.point_mw + moves_mw)
-    allowed = np.abs(moves_mw).sum() ** 2 + 2e-7
-    assert (
-        np.abs(linear.predict(linear.point_mw + moves_mw) - moved.monitored)[voltage].max()
-        < allowed
-    )
-    change_mw = linear.source_slopes().inputs.sum(axis=0) @ moves_mw
-    assert flow.source_mw + change_mw == pytest.approx(moved.source_mw, abs=allowed)
+
+    def errors(share):
+        at_mw = linear.point_mw + share * np.array(moves_mw)
+        moved = solve_at(feeder, at_mw)
+        change_mw = linear.source_slopes().inputs.sum(axis=0) @ (at_mw - linear.point_mw)
+        voltage_pu = np.abs(linear.predict(at_mw) - moved.monitored)[voltage].max()
+        return voltage_pu, flow.source_mw + change_mw - moved.source_mw
+
+    (whole_pu, _), (quarter_pu, forth_mw), (_, back_mw) = map(errors, (1, 1 / 4, -1 / 4))
+    # A quarter of the move leaves a sixteenth of the error. A wrong slope would leave a quarter.
+    assert quarter_pu < whole_pu / 8 + 2e-7
+    # And an error of second order is the same both ways.
+    assert abs(forth_mw - back_mw) / 2 < (np.abs(moves_mw).sum() / 4) ** 2 + 2e-7
