@@ -130,7 +130,8 @@ class DsoBidder(Trader):
             controls = periods[-1].idle.controls or controls
         load = buy_day_ahead(self, self._strategy, territory.bus, territory.feeder)[:hours]
         ahead = [Curve(-period.idle_draw_mw) for period in periods[hours:]]
-        self._bid(DAY_AHEAD, periods[:hours], load, slice(0, hours), 1.0, ahead)
+        del periods[hours:]
+        self._bid(DAY_AHEAD, periods, load, slice(0, hours), 1.0, ahead)
 
     @handles(Telemetry)
     def note_telemetry(self, sender: str, telemetry: Telemetry) -> None:
@@ -152,7 +153,7 @@ class DsoBidder(Trader):
     def _bid(
         self,
         market: str,
-        periods: Sequence[Period],
+        periods: list[Period],
         load: tuple[Curve, ...],
         hours: slice,
         period_h: float,

@@ -29,16 +29,19 @@ class Dispatch:
 
 
 class FeederMarket:
-    """A live dispatch. `bids` are in the order of the feeder's devices, and then its own load."""
+    """A live dispatch. `bids` are in the order of the feeder's devices, and then its own load.
+
+    It replaces the items of `periods` as it linearises again, so that the old models are freed.
+    """
 
     def __init__(
         self,
         bids: Sequence[DeviceBid],
-        periods: Sequence[Period],
+        periods: list[Period],
         regulation: Mapping[str, RegulationTerms],
         period_h: float,
     ) -> None:
-        self.bids, self.regulation, self.periods = bids, regulation, list(periods)
+        self.bids, self.regulation, self.periods = bids, regulation, periods
         self.twin, self.rules = periods[0].twin, periods[0].twin.rules
         self._stores = {d: bid.store for d, bid in enumerate(bids) if bid.store}
         self.program = Program(compiled_feeder(self._shape(period_h)), self.rules.solver)

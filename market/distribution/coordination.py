@@ -44,7 +44,7 @@ class Coordinator:
     def __init__(
         self,
         bids: Sequence[DeviceBid],
-        periods: Sequence[Period],
+        periods: list[Period],
         regulation: Mapping[str, RegulationTerms],
         period_h: float,
         expected: Position,
@@ -53,7 +53,8 @@ class Coordinator:
         whole.take(expected)
         self._rules, self._expected = whole.rules, expected
         self._plan = solve_checked(whole).dispatch
-        self._whole, self._markets = whole, [whole]
+        self._regulation, self._held_prices = regulation, whole.program.cost[whole.held]
+        self._markets = [whole]
         if self._rules.coordination != "joint" and (
             len(periods) > 1 or any(bid.store for bid in bids)
         ):
@@ -76,7 +77,7 @@ class Coordinator:
     def bid(self) -> tuple[list[Curve], EmbeddedModel | None]:
         """Return a curve for each period and, for `joint`, the model that limits them."""
         if self._rules.coordination == "joint":
-            return _embed(self._whole)
+            return _embed(self._markets[0])
         curves = []
         for t, market in enumerate(self._markets):
             taker = self._rules.coordination == "price-taker"
@@ -149,11 +150,11 @@ class Coordinator:
 
     def _regulation_offers(self, t: int, priced: bool) -> tuple[ServiceOffer, ...]:
         """Offer the planned regulation at its dearest part's price, with the mileage included."""
-        whole, offers = self._whole, []
-        for r, (product, terms) in enumerate(whole.regulation.items()):
+        offers = []
+        for r, (product, terms) in enumerate(self._regulation.items()):
             planned_mw, prices = (
                 self._plan.regulation_mw[t, :, r],
-                whole.program.cost[whole.held[t, :, r]],
+                self._held_prices[t, :, r],
             )
             if (total_mw := float(planned_mw.sum())) > 1e-9:
                 price = min(float(prices[planned_mw > 1e-9].max()), self._rules.price_cap) * priced
