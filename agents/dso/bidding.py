@@ -168,7 +168,7 @@ class DsoBidder(Trader):
             for m in devices
         ]
         self._bids.append(DeviceBid.of(own_load.resource, load))
-        self._offered, self._periods = {}, periods
+        self._offered, self._periods = {}, [replace(period, linear=None) for period in periods]
         known = self._wholesale_prices[DAY_AHEAD] if market == REAL_TIME else {}
         prices = {product: values[hours] for product, values in (self._expected | known).items()}
         regulation = regulation_terms(self.opening.services, territory.bus, hours)

@@ -88,8 +88,10 @@ class Coordinator:
         return curves, None
 
     def dispatch(self, awarded: Position) -> list[PeriodOutcome]:
+        """Dispatch and price each period, once. Its models are then let go, to save memory."""
         outcomes: list[PeriodOutcome] = []
-        for market in self._markets:
+        while self._markets:
+            market = self._markets.pop(0)
             position = awarded.during(len(outcomes), len(outcomes) + len(market.periods))
             market.take(position)
             checked = solve_checked(market)
