@@ -94,6 +94,14 @@ class Performance(Struct, frozen=True):
     def reading(self) -> Reading:
         return Reading(self.agent, self.resource, self.location, self.delivered_mw)
 
+    @classmethod
+    def of(cls, a: "Award", asked_mw: float, score: float) -> "Performance":
+        """An award is paid for what was asked of it, times its score."""
+        delivered_mw = asked_mw * score
+        return cls(
+            a.time, a.agent, a.resource, a.product, a.location, a.power_mw, delivered_mw, score
+        )
+
 
 class PlannedAward(Struct, frozen=True):
     time: int

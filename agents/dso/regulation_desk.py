@@ -82,16 +82,5 @@ class RegulationDesk:
             asked_mw = self._asked_mw.get(a.resource, np.zeros(1))
             score = performance_score(asked_mw, self._followed_mw.get(a.resource, 0 * asked_mw))
             share = self._instructed.get(a.product, 0.0) if a.product in CAPACITY_OF else 1.0
-            measured.append(
-                Performance(
-                    a.time,
-                    a.agent,
-                    a.resource,
-                    a.product,
-                    a.location,
-                    a.power_mw,
-                    a.power_mw * share * score,
-                    score,
-                )
-            )
+            measured.append(Performance.of(a, a.power_mw * share, score))
         return measured

@@ -133,18 +133,7 @@ class ServiceDesk:
                     else a.power_mw
                 )
                 score = scores.get(resource, 1.0)
-            measured.append(
-                Performance(
-                    a.time,
-                    a.agent,
-                    a.resource,
-                    a.product,
-                    a.location,
-                    a.power_mw,
-                    asked * score,
-                    score,
-                )
-            )
+            measured.append(Performance.of(a, asked, score))
         return measured
 
     def close_day(self, scores: dict[str, dict[str, float]]) -> None:
