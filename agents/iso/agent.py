@@ -256,10 +256,17 @@ class Iso(Agent):
         network = self._network.without(
             frozenset(line for line, end_s in lines_s.items() if end_s > noon_s)
         )
+        look_ahead_hours = len(self._headroom_mw) - day.hours
         result = clear_day_ahead(
-            network, owned.offers, self._headroom_mw, initial, self._rules, hours_out
+            network,
+            owned.offers,
+            self._headroom_mw,
+            initial,
+            self._rules,
+            hours_out,
+            look_ahead_hours,
         )
-        fleet.commit(result.clearing.on, self.now_s, self._is_first_day)
+        fleet.commit(result.clearing.on[: result.firm_hours], self.now_s, self._is_first_day)
         self._prepaid_mw = result.clearing.flows_mw
 
         cleared = Publication(

@@ -16,6 +16,8 @@ class HighsBackend:
     def __init__(self, model: CompiledModel) -> None:
         self._highs = highspy.Highs()
         self._set(output_flag=False, threads=1)
+        # Rounding the relaxation finds our solutions. These two seldom do, and take a fifth more.
+        self._set(mip_heuristic_run_feasibility_jump=False, mip_find_analytic_centre=False)
         self._integers = np.flatnonzero(model.integer).astype(np.int32)
         problem = highspy.HighsLp()
         problem.num_row_, problem.num_col_ = model.matrix.shape

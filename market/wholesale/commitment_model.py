@@ -21,9 +21,14 @@ from .service_model import awarded, define_storage_backing
 
 
 @lru_cache(maxsize=2)
-def compiled_commitment(shape: MarketShape) -> CompiledModel:
+def compiled_commitment(shape: MarketShape, firm_hours: int) -> CompiledModel:
+    """After `firm_hours`, a unit may be partly committed."""
     with PauseGC():  # it makes millions of objects, none of them garbage until it is done
-        return CompiledModel(_commitment_model(shape))
+        m = _commitment_model(shape)
+        for binary, t, g in product((m.on, m.start, m.stop), m.periods, m.units):
+            if t >= firm_hours:
+                binary[t, g].domain = pyo.UnitInterval
+        return CompiledModel(m)
 
 
 def _commitment_model(shape: MarketShape) -> Model:

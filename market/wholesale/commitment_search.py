@@ -49,11 +49,11 @@ def _search_from(auction: Auction, on: Floats, bound: float) -> Solution:
         # The first search is cheap, so it goes on past the target for a better answer.
         limits = SearchLimits(rules.gap / 4, _NEIGHBOURHOOD_NODES, target if best else None)
         with suppress(SolveError):  # the neighbourhood may hold no solution
-            best = _search(auction, limits, best, ~free, np.rint(on))
+            best = _search(auction, limits, target, best, ~free, np.rint(on))
         if best is not None and best.objective <= target:
             return replace(best, bound=bound)
     limits = SearchLimits(rules.gap, rules.node_limit, target)
-    best = _search(auction, limits, best, np.zeros(on.shape, dtype=bool), on)
+    best = _search(auction, limits, target, best, np.zeros(on.shape, dtype=bool), on)
     return replace(best, bound=max(best.bound, bound))
 
 
@@ -74,7 +74,12 @@ def _within_hours(marked: Bools, hours: int) -> Bools:
 
 
 def _search(
-    auction: Auction, limits: SearchLimits, start: Solution | None, fixed: Bools, on: Floats
+    auction: Auction,
+    limits: SearchLimits,
+    target: float,
+    start: Solution | None,
+    fixed: Bools,
+    on: Floats,
 ) -> Solution:
     """Solve the MILP, with the commitments marked in `fixed` held at their values in `on`."""
     program, columns = auction.program, auction.columns("on")[fixed]
@@ -85,5 +90,6 @@ def _search(
             start = program.solve_integer(limits, None if start is None else start.values)
             if not auction.lines.add_broken(start):
                 return start
+            limits = replace(limits, target=target)  # a new dispatch usually mends those lines
     finally:
         program.set_bounds(columns, lower, upper)

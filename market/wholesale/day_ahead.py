@@ -1,7 +1,7 @@
 """The day-ahead market: commit units hour by hour, then price with the commitments fixed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from ...grid.units import UnitStatus
 from .auction import Auction, Clearing
 from .commitment_model import compiled_commitment, warm_start_window, whole_hours
 from .commitment_search import search_commitment
-from .offers import Offers, shape_of
+from .offers import MarketShape, Offers, shape_of
 from .rules import MarketRules
+
+_FIRM_LOOK_AHEAD_HOURS = 2  # real time ramps units down for a stop just after midnight
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class DayAheadClearing:
     bound_usd: float  # no commitment costs less
     gap: float
     missing_headroom_mw: Floats  # [hour]
+    firm_hours: int  # in which commitments are whole. The rest of the clearing is only an outlook.
 
 
 def clear_day_ahead(
@@ -32,8 +35,9 @@ def clear_day_ahead(
     initial: Sequence[UnitStatus | None],
     rules: MarketRules,
     hours_out: Sequence[int] = (),
+    look_ahead_hours: int = 0,
 ) -> DayAheadClearing:
-    """Clear as many hours as `headroom_mw` has.
+    """Clear as many hours as `headroom_mw` has, of which the last `look_ahead_hours` bind no one.
 
     `initial` gives each unit's state before the first hour. None leaves it free: the unit is taken
     to have long been on or off, whichever suits the first hour, at whatever output suits it.
@@ -42,8 +46,10 @@ def clear_day_ahead(
     Headroom is spare capacity on committed units. It shapes the commitment but is not paid for, so
     it is dropped for pricing, and an LMP is the cost of one more MWh and nothing else.
     """
-    shape = shape_of(offers, network, len(headroom_mw))
-    auction = Auction(compiled_commitment(shape), shape, rules)
+    shape = _with_spare_steps(shape_of(offers, network, len(headroom_mw)))
+    relaxed_hours = max(look_ahead_hours - _FIRM_LOOK_AHEAD_HOURS, 0) * rules.relax_look_ahead
+    firm_hours = shape.periods - relaxed_hours
+    auction = Auction(compiled_commitment(shape, firm_hours), shape, rules)
     auction.load(offers)
     _load_transition_costs(auction, offers)
     _load_initial_state(auction, offers, initial)
@@ -55,14 +61,26 @@ def clear_day_ahead(
 
     committed, gap = search_commitment(auction)
     program.set_row_bounds(requirement, 0.0, np.inf)
-    priced = _price(auction, committed)
+    priced = _price(auction, committed, firm_hours)
     return DayAheadClearing(
         auction.read(priced, _RampWindow(auction, priced, initial)),
         committed.objective,
         committed.bound,
         gap,
         committed.values[auction.columns("missing_headroom")[:, 0]],
+        firm_hours,
     )
+
+
+def _with_spare_steps(shape: MarketShape) -> MarketShape:
+    """Give long curves a power of two of steps, so that most days share one compiled model."""
+    curves = (
+        replace(curve, steps=max(8, 1 << (curve.steps - 1).bit_length()))
+        if curve.steps > 2
+        else curve
+        for curve in shape.curves
+    )
+    return replace(shape, curves=tuple(curves))
 
 
 def _load_transition_costs(auction: Auction, offers: Offers) -> None:
@@ -113,10 +131,10 @@ def _load_earlier_stops(auction: Auction, initial: Sequence[UnitStatus | None]) 
                 auction.program.set_row_bounds(by_hour, -np.inf, is_warm.astype(float))
 
 
-def _price(auction: Auction, committed: Solution) -> Solution:
+def _price(auction: Auction, committed: Solution, firm_hours: int) -> Solution:
     """Solve the dispatch of a commitment. A battery's direction is fixed only where it must be."""
     program = auction.program
-    fixed = np.hstack([auction.columns(name) for name in ("on", "start", "stop")])
+    fixed = np.hstack([auction.columns(name)[:firm_hours] for name in ("on", "start", "stop")])
     while True:
         program.set_bounds(fixed, committed.values[fixed], committed.values[fixed])
         priced = auction.lines.enforce(program.solve_relaxed)

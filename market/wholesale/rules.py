@@ -13,3 +13,4 @@ class MarketRules(Struct, frozen=True):
     gap: float = 0.01
     node_limit: int | None = None
     solver: str = "highs"
+    relax_look_ahead: bool = True  # let units be partly committed there
