@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from ...core.arrays import Floats
 from ...cosim.participant import handles
-from ...grid.feeder import Feeder, FeederState
+from ...grid.feeder import Feeder, FeederState, LinearFeeder
 from ...market.bids import Curve, CurveBid
 from ...market.distribution.coordination import Coordinator
 from ...market.distribution.offers import DeviceBid, FeederRules, Position
@@ -111,6 +111,7 @@ class DsoBidder(Trader):
             territory.rules, price_floor=opening.price_floor, price_cap=opening.price_cap
         )
         self._twin = Twin(territory.model, territory.copies, rules)
+        self._at_curve_ends: dict[float, LinearFeeder] = {}
         view = self.day_view(territory.bus)
         self._expected = {ENERGY: view.price_forecast}
         self._expected |= {
@@ -176,7 +177,7 @@ class DsoBidder(Trader):
         self._coordinator = Coordinator(
             self._bids, periods, regulation, period_h, Position(prices[ENERGY], prices)
         )
-        curves, model = self._coordinator.bid()
+        curves, model = self._coordinator.bid(self._at_curve_ends)
         # The DSO has kept room for its regulation itself, so the ISO need not.
         range_mw = (-np.inf, np.inf) if regulation else None
         bid = CurveBid(territory.feeder, territory.bus, (*curves, *ahead), range_mw, model=model)

@@ -73,17 +73,17 @@ class Program:
         self, matrix: sparse.csr_array, lower: Floats, upper: Floats, penalty: float
     ) -> Ints:
         """Add rows over the model's own columns, which may be broken at `penalty` a unit."""
-        count, ends = len(lower), matrix.indptr[1:]
+        count = len(lower)
         slacks = self.add_columns(np.full(2 * count, float(penalty)))
         self.slacks = np.append(self.slacks, slacks)
-        with_slacks = sparse.csr_array(
-            (
-                np.insert(matrix.data, np.repeat(ends, 2), np.tile([1.0, -1.0], count)),
-                np.insert(matrix.indices, np.repeat(ends, 2), slacks),
-                matrix.indptr + 2 * np.arange(count + 1),
-            ),
-            shape=(count, len(self.cost)),
-        )
+        # Each row ends with its two slacks.
+        starts = matrix.indptr + 2 * np.arange(count + 1)
+        values, columns = np.zeros(starts[-1]), np.full(starts[-1], -1)
+        values[starts[1:] - 2], columns[starts[1:] - 2] = 1.0, slacks[::2]
+        values[starts[1:] - 1], columns[starts[1:] - 1] = -1.0, slacks[1::2]
+        is_own = columns < 0
+        values[is_own], columns[is_own] = matrix.data, matrix.indices
+        with_slacks = sparse.csr_array((values, columns, starts), shape=(count, len(self.cost)))
         return self.add_rows(with_slacks, lower, upper)
 
     def solve_relaxed(self) -> Solution:

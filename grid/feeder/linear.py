@@ -47,6 +47,15 @@ class Expansion:
         solved: Floats = self.factors.solve(injected_a.view(np.float64))
         return solved.view(np.complex128)
 
+    def per_volt(self, monitors: Ints) -> Phasors:
+        """Return these monitors' weights on the node voltages. scipy is slow to pick a few rows."""
+        readings = self.readings
+        rows = np.zeros((len(monitors), readings.shape[1]), dtype=np.complex128)
+        for row, monitor in zip(rows, np.arange(len(self.weights))[monitors], strict=True):
+            own = slice(*readings.indptr[monitor : monitor + 2])
+            np.add.at(row, readings.indices[own], self.weights[monitor] * readings.data[own])
+        return rows
+
     def per_ampere(self, per_volt: Phasors) -> Phasors:
         """Turn rows of weights on node voltages into weights on injected currents."""
         sides = np.ascontiguousarray(per_volt.conj()).view(np.float64)
@@ -99,8 +108,7 @@ class LinearFeeder:
         if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
             raise InputError("Give the monitors as a list of their numbers.")
         rows = rows.astype(np.int64)
-        per_volt = chain.readings[rows].toarray() * chain.weights[rows, None]
-        return self._slopes(chain.per_ampere(per_volt))
+        return self._slopes(chain.per_ampere(chain.per_volt(rows)))
 
     def source_slopes(self) -> Slopes:
         """Return the slopes of the power drawn from the source on each of its three phases."""

@@ -69,11 +69,11 @@ class Network:
         self._current_places = places[off_ground]
         voltages = incidence(probes.voltage_ends, size).tocoo()
         self._voltage_signs = voltages.data
-        self._reading_places = (
-            np.concatenate([voltages.row, len(probes.bases_v) + owners[off_ground]]),
-            np.concatenate([voltages.col, columns[self._current_places]]),
+        monitors = np.concatenate([voltages.row, len(probes.bases_v) + owners[off_ground]])
+        self._reading_layout = (  # by rows, in which order they already are
+            np.concatenate([voltages.col, columns[self._current_places]]).astype(np.int32),
+            np.searchsorted(monitors, np.arange(len(probes.monitors.names) + 1)).astype(np.int32),
         )
-        self._monitor_count = len(probes.monitors.names)
 
     def matrices(self, moved_s: Mapping[int, Phasors]) -> Matrices:
         entries_s = self._entries_s.copy()
@@ -85,8 +85,9 @@ class Network:
             self._groundings_s = {key: self._grounding_s(linked)}
         admittance_s[self._diagonal] += self._groundings_s[key]
         values = np.concatenate([self._voltage_signs, entries_s[self._current_places]])
-        shape = (self._monitor_count, self._size)
-        return Matrices(admittance_s, sparse.csr_array((values, self._reading_places), shape=shape))
+        nodes, starts = self._reading_layout
+        readings = sparse.csr_array((values, nodes, starts), shape=(len(starts) - 1, self._size))
+        return Matrices(admittance_s, readings)
 
     def factorise(self, matrices: Matrices, legs_s: Phasors, mirrored_s: Phasors) -> Factors:
         """Factorise the network with legs that draw dI = legs_s·dV + mirrored_s·conj(dV)."""

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from ...core.arrays import Floats
+from ...grid.feeder import LinearFeeder
 from ...grid.units import Step
 from ..bids import Curve, EmbeddedModel
 from ..services import MILEAGE_OF, ServiceOffer
@@ -74,8 +75,15 @@ class Coordinator:
                 for t, period in enumerate(whole.periods)
             ]
 
-    def bid(self) -> tuple[list[Curve], EmbeddedModel | None]:
-        """Return a curve for each period and, for `joint`, the model that limits them."""
+    def bid(
+        self, at_ends: dict[float, LinearFeeder] | None = None
+    ) -> tuple[list[Curve], EmbeddedModel | None]:
+        """Return a curve for each period and, for `joint`, the model that limits them.
+
+        `at_ends` keeps, by price, the linear models at the last curve's two ends. They usually pass
+        the next curve's AC check at once, where one from its middle would take several rounds.
+        """
+        self._at_ends = {} if at_ends is None else at_ends
         if self._rules.coordination == "joint":
             return _embed(self._markets[0])
         curves = []
@@ -134,14 +142,19 @@ class Coordinator:
 
         def checked_export_mw(price: float) -> float:
             trade_at(price)
+            assert centre.linear is not None
+            last = self._at_ends.get(price, centre.linear)
+            same_lines = last.controls.open_lines == centre.linear.controls.open_lines
+            market.use(0, replace(centre, linear=last) if same_lines else centre)
             export_mw = float(solve_checked(market).dispatch.export_mw[0])
-            market.use(0, centre)
+            self._at_ends[price] = market.periods[0].linear or last
             return export_mw
 
         points = breakpoints(best_at, floor, cap)
         ends_mw = points[0].export_mw, points[-1].export_mw
         if len(points) > 1 and rules.ac_check and centre.linear:
             ends_mw = checked_export_mw(floor), checked_export_mw(cap)
+            market.use(0, centre)
         program.set_bounds(market.held, 0.0, offered_mw)
         program.set_costs(market.held, held_prices)
         program.set_costs(undo, undo_prices)

@@ -115,8 +115,9 @@ class FeederLimits:
         constants, scales = linear.values[monitors] - slopes @ linear.point_mw, copies / strongest
         slopes = slopes / strongest[:, np.newaxis]
         rows, inputs = np.nonzero(slopes)
+        starts = np.searchsorted(rows, np.arange(len(slopes) + 1))
         matrix = sparse.csr_array(
-            (slopes[rows, inputs], (rows, self._powers[inputs])),
+            (slopes[rows, inputs], self._powers[inputs], starts),
             shape=(len(monitors), len(self._program.model.cost)),
         )
         least, most = ((limit[monitors] - constants) * scales for limit in (lower, upper))
