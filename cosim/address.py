@@ -12,7 +12,7 @@ _MOST_PORT = 65535
 
 def endpoint(address: str, has_keys: bool) -> str:
     """Return HOST:PORT as ZeroMQ spells it. Port 0 is any that is free."""
-    parts = re.fullmatch(r"(?:tcp://)?([\w.*-]+|\[[\da-fA-F:.]+\]):(\d+)", address, re.ASCII)
+    parts = re.fullmatch(r"(?:tcp://)?([\w.*-]+|\[[\da-fA-F:.]+\]):(\d{1,5})", address, re.ASCII)
     if not parts or int(parts[2]) > _MOST_PORT:
         raise InputError(f"'{address}' is no address. Write HOST:PORT, such as 127.0.0.1:5757.")
     host = "127.0.0.1" if parts[1].lower() == "localhost" else parts[1]

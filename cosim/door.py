@@ -32,6 +32,7 @@ from .wire import (
 _REPLIES = msgspec.msgpack.Decoder(Reply)
 _WAKE_MS = 200  # between looks at the silent; on Windows, also what lets Ctrl-C through
 _STOP_LINGER_MS = 1000
+_MOST_QUEUED = 4  # messages from one host. ZeroMQ has no such limit on the parts of a message.
 _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)  # enums are slow to combine
 _ANYONE = "NULL "
 
@@ -69,7 +70,7 @@ class Door:
         socket.router_mandatory = True  # fail, where the default is to drop
         socket.zap_domain = b"bus"  # or else ZAP is not asked about those with no key
         socket.maxmsgsize, socket.rcvtimeo = most_frame_bytes, _WAKE_MS
-        socket.linger = _STOP_LINGER_MS
+        socket.linger, socket.rcvhwm = _STOP_LINGER_MS, _MOST_QUEUED
 
     def listen(self, address: str, names: Collection[str]) -> str:
         """Let any program on this machine join as one of `names`. Return the address."""
@@ -106,9 +107,7 @@ class Door:
         while missing := self._missing():
             check()
             if time.monotonic() > until_s:
-                last = f" The last host was refused: {self._last_refusal}" * bool(
-                    self._last_refusal
-                )
+                last = self._last_refusal and f" The last host was refused: {self._last_refusal}"
                 names = ", ".join(f"'{name}'" for name in missing)
                 raise RunError(f"{names} did not join within {patience_s:g} s.{last}")
             ready = dict(poller.poll(_WAKE_MS))

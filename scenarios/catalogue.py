@@ -3,8 +3,7 @@
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from ..core.text import read_text
-from .yaml_file import parse_yaml
+from .yaml_file import read_yaml
 
 BUNDLED = Path(__file__).parent / "bundled"
 STARTER = Path(__file__).parent / "starter.yaml"
@@ -108,4 +107,4 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def describe_scenario(path: Path) -> str:
-    return str(parse_yaml(read_text(path), str(path)).data["description"])
+    return str(read_yaml(path).data["description"])

@@ -1,25 +1,28 @@
 """Find a scenario, apply overrides to it, and validate it."""
 
 import copy
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from os import PathLike
+from itertools import islice
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from ..core.errors import InputError, suggest
-from ..core.text import read_text
+from ..core.paths import as_path
 from .catalogue import bundled_scenarios
 from .grid_schema import RTS_GMLC
 from .problems import explain
 from .schema import FORMAT_VERSION, Scenario
-from .yaml_file import Document, KeyPath, parse_yaml
+from .yaml_file import MOST_DEPTH, Document, KeyPath, parse_yaml, read_yaml
 
 _MOST_PROBLEMS_SHOWN = 8
 _Read = TypeVar("_Read")
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass
@@ -33,6 +36,24 @@ class Origin:
     overridden: dict[KeyPath, Path] = field(default_factory=dict)
     _read: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
+    @staticmethod
+    def of(file: Path, kind: str, latest_version: int, source: str | None = None) -> "Origin":
+        """Read a scenario or a sweep, which must be a block of keys in a format that we know."""
+        origin = Origin(file.stem, file.resolve(), read_yaml(file, source))
+        if not isinstance(data := origin.document.data, dict):
+            raise origin.error((), f"a {kind} is a block of keys, each written as `key: value`.")
+        version = str(data.get("format_version", ""))
+        if version.isdecimal() and float(version) > latest_version:
+            problem = f"this gridbazaar reads {kind}s up to version {latest_version}. Upgrade it."
+            raise origin.error(("format_version",), problem)
+        return origin
+
+    def validated(self, model: type[_Model]) -> _Model:
+        try:
+            return model.model_validate(self.document.data)
+        except ValidationError as error:
+            raise self.errors(explain(error, model)) from None
+
     def once(self, read: Callable[..., _Read], *arguments: object) -> _Read:
         """Return `read(*arguments)`, which later worlds of this scenario get without reading."""
         if (key := repr((read, arguments))) not in self._read:
@@ -44,7 +65,9 @@ class Origin:
         return InputError(self._locate(path, problem))
 
     def errors(self, problems: Iterable[tuple[KeyPath, str]]) -> InputError:
-        return InputError("\n".join([self._locate(*p) for p in problems][:_MOST_PROBLEMS_SHOWN]))
+        return InputError(
+            "\n".join(self._locate(*p) for p in islice(problems, _MOST_PROBLEMS_SHOWN))
+        )
 
     @contextmanager
     def blaming(self, *path: str) -> Iterator[None]:
@@ -56,7 +79,8 @@ class Origin:
 
     def resolve(self, path: KeyPath, given: str) -> Path:
         """Find a path beside the scenario file; for an override, where it was typed first."""
-        written = Path(given.replace("\\", "/")).expanduser()
+        with self.blaming(*map(str, path)):
+            written = as_path(given)
         beside_file = self.file.parent / written
         folders = [folder for key, folder in self.overridden.items() if path[: len(key)] == key]
         if folders and ((folders[-1] / written).exists() or not beside_file.exists()):
@@ -90,12 +114,8 @@ def load_in_layers(
     scenario: str | PathLike[str], layers: Iterable[tuple[Mapping[str, object], Path]]
 ) -> tuple[Scenario, Origin]:
     """Apply several sets of overrides in turn, each with the folder that its paths start from."""
-    file = _find(scenario)
-    origin = Origin(file.stem, file.resolve(), parse_yaml(read_text(file), str(scenario)))
+    origin = Origin.of(_find(scenario), "scenario", FORMAT_VERSION, str(scenario))
     data = origin.document.data
-    if not isinstance(data, dict):
-        raise origin.error((), "a scenario is a block of keys, such as `start:` and `agents:`.")
-    _require_known_version(data, origin)
     _expand_grid(data)
     for overrides, folder in layers:
         for dotted, value in overrides.items():
@@ -103,24 +123,31 @@ def load_in_layers(
             origin.overridden.pop(path, None)
             origin.overridden[path] = folder
             _expand_grid(data)
-    try:
-        return Scenario.model_validate(data), origin
-    except ValidationError as error:
-        raise origin.errors(explain(error, Scenario)) from None
+    return origin.validated(Scenario), origin
+
+
+def parse_assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """Return the overrides that several --set give."""
+    overrides: dict[str, Any] = {}
+    for key, value in map(parse_assignment, texts):
+        if key in overrides:
+            raise InputError(f"{key} is set twice. Keep one.")
+        overrides[key] = value
+    return overrides
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """Split `a.b=value`, as given to --set. The value is YAML."""
-    key, equals, value = text.partition("=")
-    if not (equals and key.strip() and value.strip()):
+    """Split `a.b=value`. The value is YAML if it is null, quoted, a list or a block; else text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (equals and key and value):
         raise InputError(f"--set {text}: write it as key=value, such as agents.bess.power_mw=50.")
-    if value.lstrip().startswith("*"):  # a pattern of unit names, which YAML takes for an alias
-        return key.strip(), value.strip()
-    return key.strip(), parse_yaml(value, f"--set {key}").data
+    if not value.startswith(("[", "{", "'", '"')) and value not in ("null", "Null", "NULL", "~"):
+        value = json.dumps(value, ensure_ascii=False)  # or `#`, `*` and `: ` would be YAML's
+    return key, parse_yaml(value, f"--set {key}").data
 
 
 def _find(scenario: str | PathLike[str]) -> Path:
-    bundled, path = bundled_scenarios(), Path(scenario).expanduser()
+    bundled, path = bundled_scenarios(), as_path(fspath(scenario))
     if isinstance(scenario, str) and scenario in bundled:
         return bundled[scenario]
     if path.exists() or path.suffix or len(path.parts) > 1:
@@ -128,13 +155,6 @@ def _find(scenario: str | PathLike[str]) -> Path:
     nearby = [file.name for file in sorted(Path().glob("*.yaml"))]
     hint = suggest(str(scenario), [*bundled, *nearby])
     raise InputError(f"'{scenario}' is not a bundled scenario or a file. {hint}")
-
-
-def _require_known_version(data: dict[str, Any], origin: Origin) -> None:
-    version = str(data.get("format_version", ""))
-    if version.isdecimal() and int(version) > FORMAT_VERSION:
-        problem = f"this gridbazaar reads scenarios up to version {FORMAT_VERSION}. Upgrade it."
-        raise origin.error(("format_version",), problem)
 
 
 def _expand_grid(data: dict[str, Any]) -> None:
@@ -147,6 +167,8 @@ def _expand_grid(data: dict[str, Any]) -> None:
 def _override(data: dict[str, Any], dotted: str, value: object) -> KeyPath:
     """Set one key, or remove it if `value` is None, and return its path."""
     keys, path, block = dotted.split("."), [], data
+    if len(keys) > MOST_DEPTH:
+        raise InputError(f"Cannot set {dotted[:60]}: it has over {MOST_DEPTH} parts.")
     while True:
         # A name may hold dots, so the longest run of parts that is a key here is taken as one.
         size = next((n for n in range(len(keys), 0, -1) if ".".join(keys[:n]) in block), 1)

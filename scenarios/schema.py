@@ -11,7 +11,7 @@ from .agent_schema import AgentSettings, as_custom
 from .bus_schema import LinkSettings
 from .event_schema import EventSettings
 from .grid_schema import GridSettings
-from .settings import Day, Name, Settings
+from .settings import MOST_AGENTS, Day, Name, Settings
 
 FORMAT_VERSION = 1
 
@@ -48,6 +48,13 @@ class Scenario(Settings):
     """Outages and load spikes, by names of your choice."""
     links: dict[Name, LinkSettings] = Field(default_factory=dict)
     """Simulated delay and loss of bids, by names of your choice."""
+
+    @field_validator("agents")
+    @classmethod
+    def _are_not_too_many(cls, agents: dict[str, AgentSettings]) -> dict[str, AgentSettings]:
+        if (count := sum(agent.count for agent in agents.values())) > MOST_AGENTS:
+            raise ValueError(f"with `count` there are {count:,}, and the most is {MOST_AGENTS:,}")
+        return agents
 
     @field_validator("interval_minutes")
     @classmethod

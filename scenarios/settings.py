@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+MOST_AGENTS = 100_000
+
 
 class Settings(BaseModel):
     model_config = ConfigDict(
@@ -43,7 +45,7 @@ Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 Phases = Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)]
 Numbers = Annotated[list[float], BeforeValidator(as_list), Field(min_length=1)]
-Count = Annotated[int, Field(ge=1, le=100_000)]
+Count = Annotated[int, Field(ge=1, le=MOST_AGENTS)]
 
 
 def _fills_a_day(values: list[float]) -> list[float]:

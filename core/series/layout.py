@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..tables import Table
 from ..tables.header import NoHeaderError, possible_headers
-from ..tables.rows import Header, split_line
+from ..tables.rows import Header, name_key, split_line
 from ..tables.sources import Hints, Source, sources
-from ..tables.table import find_column, name_key
+from ..tables.table import find_column
 from ..text import GUESSED_ENCODING, NotTextError
 from .names import hour_columns, tells_only_time, tells_time
 from .notices import Notices
@@ -30,6 +30,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 UNNAMED = re.compile(r"column \d+|unnamed: \d+|index", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+−($€£ ]*[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)?[)$€£ \xa0]*")
 _SUMMARY = re.compile(r"(grand )?(total|sum|average|mean|min|max)(imum|s)?\b", re.IGNORECASE)
+_LONGEST_NUMBER = 100
 _MOST_NOTES = 20
 _ROWS_TRIED = 4
 
@@ -66,7 +67,7 @@ class Layout:
 
     def sample(self, name: str) -> list[str]:
         """Return the first few cells of a column that are not empty."""
-        n = self.names.index(name)
+        n = self.header.positions[name_key(name)][0]
         return [row[n] for row in self._first_rows if len(row) > n and row[n]][:12]
 
     def has_numbers(self, name: str) -> bool:
@@ -117,7 +118,7 @@ def layouts(paths: Paths, options: ReadOptions, notices: Notices) -> Iterator[La
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text))
+    return len(text) <= _LONGEST_NUMBER and bool(_NUMBER.fullmatch(text))
 
 
 def _find_header(source: Source, time_column: str | None) -> Header:
@@ -129,7 +130,7 @@ def _find_header(source: Source, time_column: str | None) -> Header:
         names = header.names
         if len(names) < 2 or any(map(is_stamp, names)):
             continue
-        chosen = time_column is not None and name_key(time_column) in map(name_key, names)
+        chosen = time_column is not None and name_key(time_column) in header.positions
         surely = chosen or any(map(tells_only_time, names)) or bool(hour_columns(names))
         timed = 2 if surely else int(any(map(tells_time, names)))
         score = (_fit(source, header), timed, not any(map(is_number, names[:2])), len(set(names)))

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from ..time import DAY_S, HOUR_S, MINUTE_S
 
+YEARS = range(1901, 2200)
 ORDERS = ("mdy", "dmy", "ymd")
 OFFSETS_H = {
     "Z": 0,
@@ -123,4 +124,4 @@ def _midnight_s(year: str, month: str, day: str) -> int | None:
         found = date(number, names[0] if names else int(month[:3]), int(day))
     except ValueError:
         return None
-    return (found.toordinal() - _EPOCH) * DAY_S if 1900 < found.year < 2200 else None
+    return (found.toordinal() - _EPOCH) * DAY_S if found.year in YEARS else None

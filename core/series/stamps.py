@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Bools, Ints
+from ..errors import InputError
 from ..tables import Table
 from ..tables.numbers import plain_numbers
 from ..tables.rows import Codes, Column
 from ..time import DAY_S, MINUTE_S, iso_utc
-from .spellings import ORDERS, STAMP, clock_reading, date_readings, hour_reading, split_stamp
+from .spellings import ORDERS, STAMP, YEARS, clock_reading, date_readings, hour_reading, split_stamp
 
 _NOT_A_TIME = "is not a date or a time. Write it as 2024-01-31 17:00"
 _EXCEL_DAYS_TO_1970 = 25569
@@ -26,8 +27,8 @@ class Stamps:
     wall_s: Ints
     """Seconds from 1970, as if the clock showed UTC."""
     offset_s: Codes | None = None
-    month_first_by_habit: bool = False
-    """The dates could be read either way, and only their publisher's habit settles it."""
+    doubt: InputError | None = None
+    """To raise unless the rows bear out the publisher's habit of putting months first."""
 
 
 def read_stamps(table: Table, column: str, order: str | None, american: bool = False) -> Stamps:
@@ -41,14 +42,14 @@ def read_stamps(table: Table, column: str, order: str | None, american: bool = F
     readings = [clock_reading(text) for text in clock_texts]
     table.refuse(np.array([found is None for found in readings])[clock_codes], column, _NOT_A_TIME)
     seconds, offsets_s = zip(*filter(None, readings), strict=True)
-    days_s, by_habit = _midnights_s(table, column, day_texts, day_codes, order, american)
+    days_s, doubt = _midnights_s(table, column, day_texts, day_codes, order, american)
     wall_s = days_s[day_codes]
     wall_s += np.array(seconds, np.int32)[clock_codes]
     lacking = np.array([offset_s is None for offset_s in offsets_s])
     if lacking.all():
-        return Stamps(wall_s, None, by_habit)
+        return Stamps(wall_s, None, doubt)
     table.refuse(lacking[clock_codes], column, "has no UTC offset, though other rows do. Add it")
-    return Stamps(wall_s, np.array(offsets_s, np.int32)[clock_codes], by_habit)
+    return Stamps(wall_s, np.array(offsets_s, np.int32)[clock_codes], doubt)
 
 
 def read_hours(table: Table, column: str) -> tuple[Ints, Bools]:
@@ -86,6 +87,7 @@ def read_calendar(table: Table, year: str, month: str, day: str) -> Ints:
     parts = {"year": year, "month": month, "day": day}
     numbers = pd.DataFrame({part: table.integers(name) for part, name in parts.items()})
     dates = pd.to_datetime(numbers.clip(0, 9999), errors="coerce")
+    table.refuse(~numbers["year"].isin(YEARS), year, "is not a year from 1901 to 2199")
     table.refuse(dates.isna(), day, "is not a date with that year and month")
     return dates.to_numpy("datetime64[s]").astype(np.int64)
 
@@ -104,8 +106,8 @@ def _split(texts: Any) -> tuple[Column, Column]:
 
 def _midnights_s(
     table: Table, column: str, texts: list[str], codes: Codes, order: str | None, american: bool
-) -> tuple[Ints, bool]:
-    """Return each text's midnight, and whether only the publisher's habit puts months first."""
+) -> tuple[Ints, InputError | None]:
+    """Return each text's midnight, and any `Stamps.doubt`."""
     readings = [date_readings(text) for text in texts]
     table.refuse(np.array([not found for found in readings])[codes], column, _NOT_A_TIME)
     _refuse_half_converted(table, column, readings, codes)
@@ -120,17 +122,35 @@ def _midnights_s(
         table.refuse(~fits[likeliest][codes], column, problem)
     days_s = {way: np.array([found[way] for found in readings], np.int64) for way in possible}
     differs = np.ptp(list(days_s.values()), axis=0) > 0
-    if differs.any() and american and "mdy" in days_s:
-        digits = re.sub(r"\D", "", table.source.file_name)
-        named = [w for w in possible if iso_utc(days_s[w].min())[:10].replace("-", "") in digits]
-        # A spreadsheet may have put the days first. The signs are other separators, a date in the
-        # file's name that says so, and days that follow each other only that way.
-        closest = np.ptp(days_s["mdy"]) == min(map(np.ptp, days_s.values()))
-        if "mdy" in named or (closest and not named and all("/" in text for text in texts)):
-            return days_s["mdy"], not named
+    if not differs.any():
+        return days_s[possible[0]], None
     choices = " or ".join(f"--date-order {way}" for way in possible)
-    table.refuse(differs[codes], column, f"has an ambiguous day and month. Give {choices}")
-    return days_s[possible[0]], False
+    problem = f"has an ambiguous day and month. Give {choices}"
+    if american and "mdy" in days_s:
+        problem += ". As downloaded the file is mdy, but a spreadsheet may have reordered it"
+    doubt = table.error(int(differs[codes].argmax()), column, problem)
+    if not (american and "mdy" in days_s):
+        raise doubt
+    shown = _orders_shown(table, days_s, all("/" in text for text in texts))
+    if shown and "mdy" not in shown:
+        raise doubt
+    return days_s["mdy"], None if shown == ["mdy"] else doubt
+
+
+def _orders_shown(table: Table, days_s: dict[str, Ints], is_slashed: bool) -> list[str]:
+    """Return the orders that a date in the file's name bears out, or else days that follow on."""
+    digits = re.sub(r"\D", "", f"{table.path.name} {table.source.file_name}")
+
+    def is_named(day_s: int) -> bool:  # a report may be named for the day on which it came out
+        near = (iso_utc(day_s + days * DAY_S)[:10].replace("-", "") for days in (-1, 0, 1))
+        return any(date in digits for date in near)
+
+    named = [way for way, own_s in days_s.items() if is_named(own_s.min())]
+    if len(named) == 1:
+        return named
+    if not is_slashed:  # as no publisher writes them
+        return ["dmy"]
+    return [way for way, own_s in days_s.items() if {*np.diff(np.unique(own_s))} == {DAY_S}]
 
 
 def _refuse_half_converted(
@@ -158,7 +178,7 @@ def _from_numbers(table: Table, column: str) -> Stamps:
     if len(first) in _DIGIT_FORMATS and first.isdigit() and "1970" <= first[:4] < "2100":
         texts = pa.array(cells.texts).to_numpy(zero_copy_only=False)
         times = pd.to_datetime(texts, format=_DIGIT_FORMATS[len(first)], errors="coerce")
-        wrong = times.isna() | (np.asarray(pc.utf8_length(cells.texts)) != len(first))
+        wrong = ~times.year.isin(YEARS) | (np.asarray(pc.utf8_length(cells.texts)) != len(first))
         table.refuse(wrong[cells.codes], column, _NOT_A_TIME)
         return Stamps(times.to_numpy("datetime64[s]").astype(np.int64)[cells.codes])
     if float(first.replace(",", ".")) < 1e6:

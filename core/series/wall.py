@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Ints
+from ..errors import InputError
 from ..tables import Table
 from ..tables.rows import Codes
 from ..time import DAY_S, HOUR_S, MINUTE_S
 from .columns import TimeColumns
 from .names import is_utc, key, stated_stamp
-from .notices import Notices
 from .options import ReadOptions
 from .publishers import Publisher
 from .spellings import OFFSETS_H
@@ -35,23 +35,18 @@ class WallTimes:
     """Each row's date, where its time of day may count the hours since then."""
     elapsed: bool = False
     """It always does."""
+    doubt: InputError | None = None
+    """As in `Stamps`."""
 
 
 def read_wall_times(
-    table: Table,
-    columns: TimeColumns,
-    publisher: Publisher | None,
-    options: ReadOptions,
-    notices: Notices,
+    table: Table, columns: TimeColumns, publisher: Publisher | None, options: ReadOptions
 ) -> WallTimes:
     if columns.stamp:
         stamps = read_stamps(table, columns.stamp, options.date_order, publisher is not None)
         used: tuple[str, ...] = (columns.stamp,)
     else:
         stamps, used = Stamps(read_calendar(table, *columns.calendar)), columns.calendar
-    if publisher and stamps.month_first_by_habit:
-        text = f"months are taken to come first, as {publisher.name} writes them. See --date-order."
-        notices.add(text, table.source.name)
     times = WallTimes(stamps.wall_s, stamps.offset_s, used, stated_stamp(used[0]))
     if not (stamps.wall_s % DAY_S).any():
         times = _with_time_of_day(table, columns, times, options)
@@ -64,7 +59,8 @@ def read_wall_times(
     if times.stamp is None and publisher:
         short = publisher.short_stamp if (times.wall_s % HOUR_S).any() else None
         times = replace(times, stamp=short or publisher.stamp)
-    return replace(times, stamp="start") if columns.end and not times.stamp else times
+    stamp = times.stamp or ("start" if columns.end else None)
+    return replace(times, stamp=stamp, doubt=stamps.doubt)
 
 
 def _with_time_of_day(
@@ -122,7 +118,7 @@ def _with_parts_of_hours(
     if key(column) == "deliveryinterval" and parts.max() <= 4:
         minutes = 15
     problem = f"is not one of an hour's {minutes}-minute intervals, counted from 1. See --minutes"
-    table.refuse((parts < 1) | (parts * minutes > 60), column, problem)
+    table.refuse((parts < 1) | (parts > 60 // minutes), column, problem)
     ending = (hours.stamp or options.stamp) == "end" or key(column) == "deliveryinterval"
     return replace(
         hours,
@@ -140,6 +136,7 @@ def _with_periods(table: Table, column: str, dates: WallTimes, options: ReadOpti
     if not (minutes := options.minutes or usual.get(int(periods.max()))):
         raise table.error(int(periods.argmax()), column, "does not end a day. Give --minutes")
     step_s = minutes * MINUTE_S
+    table.refuse(periods > 25 * HOUR_S // step_s, column, "is past the end of its day")
     wall_s, used = dates.wall_s + periods * step_s, (*dates.columns, column)
     return WallTimes(wall_s, dates.offset_s, used, "end", step_s, None, dates.wall_s, elapsed=True)
 

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..text import NotTextError
-from .rows import Header, split_line
+from .rows import Header, name_key, split_line
 from .sources import Source, sources
-from .table import Table, find_column, name_key
+from .table import Table, find_column
 
+MOST_COLUMNS = 50_000
 _DELIMITERS = ",;\t"
 _MOST_TITLE_LINES = 50
 
@@ -53,7 +54,11 @@ def possible_headers(source: Source) -> Iterator[Header]:
     """Yield each of the first lines, split by each delimiter."""
     for line, text in enumerate(source.head[:_MOST_TITLE_LINES], start=1):
         for delimiter in _DELIMITERS if source.sheet is None else ",":
-            yield Header(line, delimiter, tuple(split_line(text, delimiter)))
+            if len(names := split_line(text, delimiter)) > MOST_COLUMNS:
+                raise InputError(
+                    f"{source.name}, line {line}: it has over {MOST_COLUMNS:,} columns. Split it."
+                )
+            yield Header(line, delimiter, tuple(names))
 
 
 def _find_header(source: Source, choices: list[Sequence[str]]) -> tuple[Header, Sequence[str]]:
@@ -64,7 +69,7 @@ def _find_header(source: Source, choices: list[Sequence[str]]) -> tuple[Header, 
         for header in possible_headers(source):
             if best and best_score[0] == len(wanted) and header.line > best.line:
                 break
-            score = (len(wanted & {name_key(name) for name in header.names}), len(header.names))
+            score = (len(wanted & header.positions.keys()), len(header.names))
             if score[0] and score > best_score:
                 best, best_score = header, score
         if best:

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
@@ -27,6 +28,14 @@ class Header:
     line: int
     delimiter: str
     names: tuple[str, ...]  # "" for a column with no name
+
+    @cached_property
+    def positions(self) -> dict[str, list[int]]:
+        """Where the columns of each `name_key` are."""
+        found: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            found.setdefault(name_key(name), []).append(position)
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +93,10 @@ def read_rows(source: Source, header: Header, positions: Sequence[int]) -> Rows:
         np.concatenate([np.empty(0, np.int32), *(block.lines for block in blocks)]),
         {line: cells for block in blocks for line, cells in block.ragged.items()},
     )
+
+
+def name_key(name: str) -> str:
+    return " ".join(name.split()).casefold()
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..arrays import Floats, Ints
 from ..errors import InputError, suggest
 from .numbers import Spelled, plain_numbers
-from .rows import Codes, Column, Header, Rows, read_rows, split_line
+from .rows import Codes, Column, Header, Rows, name_key, read_rows, split_line
 from .sources import Source
 
 _SAMPLE = 1000
@@ -24,7 +24,6 @@ class Table:
     def __init__(self, source: Source, header: Header, rows: Rows) -> None:
         self.source, self.header, self._rows = source, header, rows
         self.path, self.names, self.lines = source.path, header.names, rows.lines
-        self._keys = [name_key(name) for name in header.names]
         self._given_mark = source.hints.decimal if source.hints else None
 
     @staticmethod
@@ -38,7 +37,7 @@ class Table:
         return len(self.lines)
 
     def has(self, column: str) -> bool:
-        return name_key(column) in self._keys
+        return name_key(column) in self.header.positions
 
     def require(self, column: str) -> None:
         find_column(self.source, self.header, column)
@@ -185,17 +184,13 @@ class Table:
 
 
 def find_column(source: Source, header: Header, column: str) -> int:
-    keys, place = [name_key(name) for name in header.names], f"{source.name}, line {header.line}"
-    if name_key(column) not in keys:
+    positions, place = header.positions.get(name_key(column)), f"{source.name}, line {header.line}"
+    if not positions:
         hint = suggest(column, filter(None, header.names))
         raise InputError(f"{place}: there is no column '{column}'. {hint}")
-    if keys.count(name_key(column)) > 1:
+    if len(positions) > 1:
         raise InputError(f"{place}: the column '{column}' appears twice. Remove one.")
-    return keys.index(name_key(column))
-
-
-def name_key(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return positions[0]
 
 
 def _label(cell: str) -> str:

@@ -4,25 +4,25 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
 from typing import IO, Any
 
-from .. import text
 from ..errors import InputError, suggest
+from ..text import SizeLimit
 
+_MOST_SHEET_ROWS = 2**20
 _DAY_ZERO = datetime(1899, 12, 31)
 _HALF_SECOND = timedelta(milliseconds=500)
 
 
-def sheets(name: str, file: IO[bytes], chosen: str | None) -> Iterator[tuple[str, bytes, bool]]:
+def sheets(
+    name: str, file: IO[bytes], chosen: str | None, limit: SizeLimit
+) -> Iterator[tuple[str, bytes, bool]]:
     """Yield each sheet's title and text, and whether it is the only one."""
     import openpyxl
 
-    with zipfile.ZipFile(file) as archive:
-        _refuse_size(name, sum(member.file_size for member in archive.filelist))
     with _explained(name):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     with closing(book):
@@ -36,7 +36,7 @@ def sheets(name: str, file: IO[bytes], chosen: str | None) -> Iterator[tuple[str
             raise InputError(f"{name}: there is no sheet '{chosen}'. {hint}")
         for sheet in wanted:
             with _explained(name):
-                raw = _as_csv(name, sheet)
+                raw = _as_csv(name, sheet, limit)
             yield sheet.title, raw, len(wanted) == 1
 
 
@@ -51,23 +51,19 @@ def _explained(name: str) -> Iterator[None]:
         raise InputError(f"{name}: the workbook is damaged ({error}). Save it again.") from None
 
 
-def _refuse_size(name: str, size: int) -> None:
-    if size > text.MOST_BYTES_IN_MEMORY:
-        most_gib = text.MOST_BYTES_IN_MEMORY / 2**30
-        raise InputError(f"{name}: the workbook unpacks to over {most_gib:g} GiB. Save it as CSV.")
-
-
-def _as_csv(name: str, sheet: Any) -> bytes:
+def _as_csv(name: str, sheet: Any, limit: SizeLimit) -> bytes:
     sheet.reset_dimensions()  # some programs record them wrongly
     out, width = io.StringIO(), 0
     writer = csv.writer(out, lineterminator="\n")
-    for row in sheet.iter_rows(values_only=True):
+    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+        if number == _MOST_SHEET_ROWS:
+            raise ValueError("a row lies below the last that a sheet can have")
         cells = [_spelled(value) for value in row]
         while cells and not cells[-1]:
             cells.pop()
         width = max(width, len(cells))
         writer.writerow(cells + [""] * (width - len(cells)))
-        _refuse_size(name, out.tell())
+        limit.check(name, out.tell())
     return out.getvalue().encode()
 
 

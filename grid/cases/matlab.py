@@ -19,7 +19,7 @@ _TOKEN = re.compile(
       | (?:[^\s,;=\[\]{}%\#'".]+|\.(?!\.\.))+ | \S""",
     re.VERBOSE,
 )
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|Inf|inf|NaN|nan)", re.ASCII)
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?|Inf|inf|NaN|nan)", re.ASCII)
 _CLOSERS = {"[": "]", "{": "}"}
 _ENDINGS = (["end"], ["return"], ["endfunction"])
 
@@ -52,7 +52,7 @@ class Field:
         for row, cells in enumerate(self.rows):
             for cell in cells:
                 if not _NUMBER.fullmatch(cell):
-                    raise self.error(row, f"'{cell}' is not a plain number, such as 1234.5")
+                    raise self.error(row, f"'{cell[:60]}' is not a plain number, such as 1234.5")
             if len(cells) != width:
                 raise self.error(row, f"it has {len(cells)} values, but row 1 has {width}")
         if width < least_columns:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...core.errors import InputError
+from ...core.paths import as_path, in_any_case
 from ...core.tables import Table, read_table
 
 
@@ -32,15 +32,8 @@ class Folder:
 def find_path(folder: Path, relative: str) -> Path | None:
     """Return the file that `relative` names in any letter case and with either slash, if any."""
     path = folder
-    for part in Path(relative.replace("\\", "/")).parts:
-        if (path / part).exists():
-            path /= part
-            continue
-        entries = path.iterdir() if path.is_dir() else ()
-        matches = sorted(entry.name for entry in entries if entry.name.lower() == part.lower())
-        if len(matches) > 1:
-            raise InputError(f"{path}: '{part}' could be {' or '.join(matches)}. Remove one.")
-        if not matches:
+    for part in as_path(relative).parts:
+        if not (found := in_any_case(path, part)):
             return None
-        path /= matches[0]
+        path = found
     return path.parent.resolve() / path.name if path.is_file() else None

@@ -1,10 +1,10 @@
 """Find the files that a model names, and hand its data files to OpenDSS in a form it reads."""
 
 import re
-import unicodedata
 from pathlib import Path, PureWindowsPath
 
 from ...core.errors import InputError, suggest
+from ...core.paths import as_path, in_any_case, names_in
 from ...core.text import read_text
 from .syntax import Word, quote
 
@@ -24,30 +24,18 @@ _CSV_ARRAYS = {
 
 def locate(folder: Path, written: str) -> Path:
     """Return the path that Windows would find: either kind of slash, and any letter case."""
-    relative = Path(written.strip().replace("\\", "/"))
+    relative = as_path(written.strip())
     if (folder / relative).exists():
         return (folder / relative).resolve()
     if PureWindowsPath(written).drive:
         raise InputError(f"there is no '{written}' here. Give the path relative to this file.")
     path = folder
     for part in relative.parts:
-        path = path / part if (path / part).exists() else _in_any_case(path, part, written)
+        if not (found := in_any_case(path, part) or in_any_case(path, f"{part}.dss")):
+            hint = suggest(part, names_in(path))
+            raise InputError(f"cannot find '{written}': {path} has no '{part}'. {hint}")
+        path = found
     return path.resolve()
-
-
-def _in_any_case(folder: Path, part: str, written: str) -> Path:
-    names = sorted(entry.name for entry in folder.iterdir()) if folder.is_dir() else []
-    for wanted in (_folded(part), _folded(f"{part}.dss")):
-        matches = [name for name in names if _folded(name) == wanted]
-        if len(matches) > 1:
-            raise InputError(f"'{written}' could be {' or '.join(matches)}. Match the letter case.")
-        if matches:
-            return folder / matches[0]
-    raise InputError(f"cannot find '{written}': {folder} has no '{part}'. {suggest(part, names)}")
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()  # macOS stores accents apart
 
 
 def array_from_file(path: Path, words: list[Word]) -> str:
@@ -63,9 +51,9 @@ def array_from_file(path: Path, words: list[Word]) -> str:
         elif "header".startswith(word.name):
             header = word.value
     rows = _rows(path)[header.lower().startswith(("y", "t")) :]
-    if not column.isdigit() or not all(1 <= int(column) <= len(row) for row in rows):
+    if not column.isdecimal() or not all(1 <= float(column) <= len(row) for row in rows):
         raise InputError(f"{path} does not have a column {column} in every row.")
-    return f"[{' '.join(row[int(column) - 1] for row in rows)}]"
+    return f"[{' '.join(row[int(float(column)) - 1] for row in rows)}]"
 
 
 def property_from_file(path: Path, kind: str, name: str) -> str:
@@ -90,4 +78,4 @@ def _is_plain(path: Path) -> bool:
 
 def _rows(path: Path) -> list[list[str]]:
     lines = read_text(path).split("\n")
-    return [re.split(r"\s*,\s*|\s+", line.strip()) for line in lines if line.strip()]
+    return [re.split(" ?, ?| ", " ".join(line.split())) for line in lines if line.strip()]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.paths import as_path
 from ...scenarios.loader import Origin, load_scenario
 from ...scenarios.world import World
 from ...scenarios.yaml_file import KeyPath
@@ -58,15 +59,14 @@ def make_plan(
 def _setup(settings: SweepSettings, origin: Origin, variant: Variant, files: list[Path]) -> Setup:
     own = variant.overrides
     overrides = {key: value for key, value in settings.set.items() if key not in own} | own
-    scenario = settings.scenario.replace("\\", "/")
     try:
-        recipe, world = Recipe.begin(scenario, overrides)
+        recipe, world = Recipe.begin(settings.scenario, overrides)
         _require_portable(world)
     except InputError as error:
         places = shared_places(settings) | variant.places
         raise _refusal(str(error), variant, places, origin) from error
     manifest = recipe.manifest(world)
-    _, scenario_origin = load_scenario(scenario, overrides)
+    _, scenario_origin = load_scenario(settings.scenario, overrides)
     return Setup(
         recipe.file.as_posix(),
         overrides,
@@ -108,7 +108,7 @@ def _refusal(
 
 def _declared_files(settings: SweepSettings, origin: Origin, out: Path) -> Iterator[Path]:
     for pattern in settings.files or ():
-        given = Path(pattern.replace("\\", "/")).expanduser()
+        given = as_path(pattern)
         matches = [given] if given.exists() else glob.glob(str(given), recursive=True)  # noqa: PTH207
         within = (glob.glob(f"{glob.escape(str(m))}/**", recursive=True) for m in matches)  # noqa: PTH207
         paths = [Path(path).absolute() for own in (matches, *within) for path in own]

@@ -5,14 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ...core.errors import InputError
-from ...core.text import read_text
 from ...scenarios.loader import Origin
-from ...scenarios.problems import explain
 from ...scenarios.settings import Name, Names, Settings
-from ...scenarios.yaml_file import parse_yaml
 
 FORMAT_VERSION = 1
 MOST_RUNS = 100_000
@@ -104,23 +101,14 @@ class SweepSettings(Settings):
 
 
 def load_sweep(file: Path) -> tuple[SweepSettings, Origin]:
-    origin = Origin(file.stem, file.resolve(), parse_yaml(read_text(file), str(file)))
+    origin = Origin.of(file, "sweep", FORMAT_VERSION)
     data = origin.document.data
-    if not isinstance(data, dict):
-        raise origin.error((), "a sweep is a block of keys, such as `scenario:` and `seeds:`.")
     if "agents" in data and "scenario" not in data:
         raise InputError(
             f"{file} is a scenario. A sweep is a file of its own, with `scenario: {file.name}` "
             "and, say, `seeds: 10`."
         )
-    version = str(data.get("format_version", ""))
-    if version.isdecimal() and float(version) > FORMAT_VERSION:
-        problem = f"this gridbazaar reads sweeps up to version {FORMAT_VERSION}. Upgrade it."
-        raise origin.error(("format_version",), problem)
-    try:
-        settings = SweepSettings.model_validate(data)
-    except ValidationError as error:
-        raise origin.errors(explain(error, SweepSettings)) from None
+    settings = origin.validated(SweepSettings)
     if settings.random and not settings.samples:
         raise origin.error(("random",), "say how many to draw, as `samples: 20`.")
     if settings.samples and not settings.random:
