@@ -39,6 +39,9 @@ class Ensemble(BatchModel):
     def training_hours(self, hours: int) -> int:
         return max(model.training_hours(hours) for model in self._models.values())
 
+    def stored_settings(self, hours: int) -> dict[str, Any]:
+        return {"members": {name: m.stored_settings(hours) for name, m in self._models.items()}}
+
     def learn(self, history: History, task: Task) -> Arrays:
         learned: dict[str, Any] = {}
         for name, model in self._models.items():

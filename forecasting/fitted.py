@@ -1,9 +1,5 @@
 """A model that has learned: it predicts, samples scenarios, and is saved and loaded."""
 
-import io
-import json
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
+from .archive import DAMAGED, pack, unpack
 from .catalogue import name_of, restore_model
 from .history import DAY, History
 from .uncertainty import PastErrors, volatility
@@ -21,7 +18,6 @@ from .windows import Windows
 if TYPE_CHECKING:
     from .model import Arrays, ForecastModel
 
-FORMAT_VERSION = 1
 _LEARNED = "learned/"
 
 
@@ -100,30 +96,20 @@ class Fitted:
         return np.minimum(np.arange(history.hours_ahead), self.hours - 1)
 
     def to_bytes(self) -> bytes:
-        """Return a NumPy archive of plain arrays, one of which is a header in JSON."""
         header = {
-            "format_version": FORMAT_VERSION,
             "model": name_of(self.model),
-            "settings": self.model.model_dump(mode="json"),
+            "settings": self.model.stored_settings(self.hours),
             **{key: getattr(self, key) for key in ("hours", "known", "observed", "notes")},
         }
-        arrays: dict[str, Any] = {
-            "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
-            **vars(self.past),
-            **{_LEARNED + name: values for name, values in self.learned.items()},
-        }
-        np.savez_compressed(buffer := io.BytesIO(), **arrays)
-        return buffer.getvalue()
+        learned = {_LEARNED + name: values for name, values in self.learned.items()}
+        errors = {"errors": self.past.errors, "volatility": self.past.volatility}
+        return pack(header, errors | learned)
 
     @classmethod
     def from_bytes(cls, saved: bytes, own: "type[ForecastModel] | None" = None) -> "Fitted":
         """Restore a model, running no code. So a model of your own needs its class, as `own`."""
+        header, arrays = unpack(saved)
         try:
-            with np.load(io.BytesIO(saved), allow_pickle=False) as archive:
-                arrays = dict(archive)
-            header = json.loads(arrays["header"].tobytes())
-            if header["format_version"] > FORMAT_VERSION:
-                raise InputError("It was saved by a newer gridbazaar. Upgrade to read it.")
             return cls(
                 restore_model(header["model"], header["settings"], own),
                 {k.removeprefix(_LEARNED): v for k, v in arrays.items() if k.startswith(_LEARNED)},
@@ -133,8 +119,8 @@ class Fitted:
                 PastErrors(arrays["errors"], arrays["volatility"]),
                 header["notes"],
             )
-        except (ValueError, KeyError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error):
-            raise InputError("It is damaged, or is not a gridbazaar model.") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(DAMAGED) from None
 
     def save(self, path: str | Path) -> None:
         try:

@@ -78,6 +78,10 @@ class ForecastModel(BaseModel):
         errors = PastErrors.of(history, origins, tried)
         return Fitted(self, learned, hours, tuple(history.known), tuple(history.observed), errors)
 
+    def stored_settings(self, hours: int) -> dict[str, Any]:
+        """Return its settings for a saved model, with none left to a default that may change."""
+        return self.model_dump(mode="json")
+
     def held_out_origins(self, history: History, hours: int) -> Ints:
         """Return the origins at the history's end on which it is tried. There may be none."""
         if hours < 1:

@@ -1,5 +1,7 @@
 """Gradient-boosted trees, grown by scikit-learn and kept as plain arrays."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..core.arrays import Floats
@@ -26,11 +28,13 @@ def grow_trees(
         random_state=seed % 2**32,
     ).fit(inputs, outputs)
     # The nodes are private to scikit-learn, so its own predictions vouch for our reading of them.
-    forest = _table([tree.nodes for (tree,) in booster._predictors], booster._baseline_prediction)
-    sample = inputs[:_CHECKED_ROWS]
-    if not np.allclose(sum_of_trees(forest, sample), booster.predict(sample)):
-        raise RunError("This scikit-learn's trees cannot be read. Install it by constraints.txt.")
-    return forest
+    # Only training reads them: a saved forest is our own table.
+    with suppress(AttributeError, KeyError, ValueError):
+        nodes = [tree.nodes for (tree,) in booster._predictors]
+        forest, sample = _table(nodes, booster._baseline_prediction), inputs[:_CHECKED_ROWS]
+        if np.allclose(sum_of_trees(forest, sample), booster.predict(sample)):
+            return forest
+    raise RunError("This scikit-learn's trees cannot be read. Install it by constraints.txt.")
 
 
 def _table(trees: list[np.ndarray], baseline: Floats) -> Arrays:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -59,6 +59,11 @@ class NeuralModel(BatchModel):
 
     def training_hours(self, hours: int) -> int:
         return self.history_hours(hours) + _FEWEST_TRAINING_HOURS
+
+    def stored_settings(self, hours: int) -> dict[str, Any]:
+        """The recipe's other values shape only the training."""
+        lookback_hours = self.recipe(self.block_hours(hours)).lookback_hours
+        return super().stored_settings(hours) | {"lookback_hours": lookback_hours}
 
     def learn_and_try(self, history: History, task: Task, origins: Ints) -> tuple[Arrays, Floats]:
         """Train once: the hours that are held out to stop training are those to try it on."""

@@ -171,7 +171,8 @@ def test_a_file_that_is_newer_damaged_or_holds_code_is_refused():
     Path("mine.py").write_text(OWN)
     assert Fitted.from_bytes(saved_with()).hours == 24
     for saved, message in [
-        (saved_with({"format_version": 2}), "newer gridbazaar"),
+        (saved_with({"format_version": 2}), "format 2, from a newer gridbazaar"),
+        (saved_with({"format_version": 2}, extra=np.array([Path("new")])), "newer gridbazaar"),
         (saved_with()[:-40], "damaged"),
         (b"time,price\n", "not a gridbazaar model"),
         (saved_with(extra=np.array([Path("pickled")])), "damaged"),
@@ -181,6 +182,17 @@ def test_a_file_that_is_newer_damaged_or_holds_code_is_refused():
         with pytest.raises(InputError, match=message):
             Fitted.from_bytes(saved).predict(history_of(noise(2), 24))
     assert not Path("ran").exists()
+
+
+def test_a_file_that_unpacks_to_too_much_is_refused(monkeypatch):
+    monkeypatch.setattr("gridbazaar.forecasting.archive._MOST_BYTES", 10**5)
+    with pytest.raises(InputError, match="unpacks to over"):
+        Fitted.from_bytes(saved_with(extra=np.zeros(10**5)))
+
+
+def test_a_saved_ensemble_leaves_no_members_setting_to_a_default():
+    fitted = make_model("ensemble", {"members": ["sarimax"]}).fit(history_of(noise(8)), 24)
+    assert Fitted.from_bytes(fitted.to_bytes()).model.members["sarimax"]["lags"] == 24
 
 
 def test_without_torch_plain_models_work_and_neural_ones_give_the_install_command():
