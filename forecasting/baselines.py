@@ -4,15 +4,15 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from .history import DAY
 
-_DAY_HOURS = 24
 _SPIKE_SPREADS = 3.0
 
 
-def seasonal_naive(history: Floats, hours: int, season_hours: int = _DAY_HOURS) -> Floats:
+def seasonal_naive(history: Floats, hours: int, season_hours: int = DAY) -> Floats:
     """Repeat the last season, or the last day while the history is shorter than a season."""
     _require_a_day(history)
-    season = history[-(season_hours if len(history) >= season_hours else _DAY_HOURS) :]
+    season = history[-(season_hours if len(history) >= season_hours else DAY) :]
     return season[np.arange(hours) % len(season)]
 
 
@@ -31,9 +31,9 @@ def regression(history: Floats, driver: Floats, hours: int) -> Floats:
     values = _without_spikes(history)
     fitted = _fit(values, driver)
     errors, forecast = values - fitted[:known], fitted[known:]
-    for first in range(0, hours, _DAY_HOURS):
-        day = forecast[first : first + _DAY_HOURS]
-        day += _persistence(errors, first + _DAY_HOURS) * errors[-_DAY_HOURS:][: len(day)]
+    for first in range(0, hours, DAY):
+        day = forecast[first : first + DAY]
+        day += _persistence(errors, first + DAY) * errors[-DAY:][: len(day)]
     return forecast
 
 
@@ -44,11 +44,11 @@ def _fit(values: Floats, driver: Floats) -> Floats:
     # A driver that never varied says nothing, however far it moves later.
     varied = spread > 1e-9 * (1 + np.abs(driver[:known]).max())
     scaled = (driver - driver[:known].mean()) / spread if varied else np.zeros_like(driver)
-    design = np.column_stack([scaled, np.eye(_DAY_HOURS)[np.arange(len(driver)) % _DAY_HOURS]])
+    design = np.column_stack([scaled, np.eye(DAY)[np.arange(len(driver)) % DAY]])
     past, level = design[:known], values.mean(axis=0)
     # The hourly terms are shrunk by one observation's worth, so that with a single day of history
     # the driver explains the shape, and with many days they can.
-    penalty = np.diag(np.r_[1e-6, np.ones(_DAY_HOURS)])
+    penalty = np.diag(np.r_[1e-6, np.ones(DAY)])
     fitted: Floats = level + design @ np.linalg.solve(
         past.T @ past + penalty, past.T @ (values - level)
     )
@@ -66,13 +66,13 @@ def _persistence(errors: Floats, lag: int) -> Floats:
 
 def _without_spikes(history: Floats) -> Floats:
     """Clip values far from their hour's median, so that one shortage price steers nothing."""
-    medians = np.array([np.median(history[hour::_DAY_HOURS], axis=0) for hour in range(_DAY_HOURS)])
-    usual = medians[np.arange(len(history)) % _DAY_HOURS]
+    medians = np.array([np.median(history[hour::DAY], axis=0) for hour in range(DAY)])
+    usual = medians[np.arange(len(history)) % DAY]
     margin = _SPIKE_SPREADS * np.quantile(np.abs(history - usual), 0.95, axis=0)
     clipped: Floats = np.clip(history, usual - margin, usual + margin)
     return clipped
 
 
 def _require_a_day(history: Floats) -> None:
-    if len(history) < _DAY_HOURS:
+    if len(history) < DAY:
         raise InputError(f"A forecast needs 24 hours of history, and there are {len(history)}.")

@@ -14,8 +14,8 @@ from scipy import special, stats
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from .history import DAY
 
-_DAY_HOURS = 24
 _FULL_MODEL_DAYS = 4  # fewer say too little about Θ
 _START = (0.7, 0.0, -0.7)  # φ, θ and Θ typical of prices and loads
 _MOST_ITERATIONS = 100
@@ -69,7 +69,7 @@ class Sampler:
     notices: tuple[str, ...] = ()
 
 
-def fit_sarima(history: Floats, season: int = _DAY_HOURS) -> Sarima:
+def fit_sarima(history: Floats, season: int = DAY) -> Sarima:
     """Fit by exact maximum likelihood. A history that repeats exactly goes on repeating."""
     require_history(history, "The history", season)
     last_season, changes = history[-season:], history[season:] - history[:-season]
@@ -126,8 +126,8 @@ def load_sampler(history_mw: Floats) -> Sampler:
 def solar_sampler(history_mw: Floats) -> Sampler:
     """Model daylight hours alone, as a share from 0 to 1 of the most that each has yielded."""
     require_history(history_mw, "The solar history")
-    hour_of_day = np.arange(-len(history_mw), 0) % _DAY_HOURS  # 0 is the first hour ahead
-    clear_mw = np.array([history_mw[hour_of_day == hour].max() for hour in range(_DAY_HOURS)])
+    hour_of_day = np.arange(-len(history_mw), 0) % DAY  # 0 is the first hour ahead
+    clear_mw = np.array([history_mw[hour_of_day == hour].max() for hour in range(DAY)])
     light = clear_mw > 0
     if not light.any():
         return Sampler(lambda hours, count, rng: np.zeros((count, hours)))
@@ -135,7 +135,7 @@ def solar_sampler(history_mw: Floats) -> Sampler:
     model = fit_sarima(history_mw[by_day] / clear_mw[hour_of_day[by_day]], int(light.sum()))
 
     def draw(hours: int, count: int, rng: np.random.Generator) -> Floats:
-        ahead = np.arange(hours) % _DAY_HOURS
+        ahead = np.arange(hours) % DAY
         shares = np.zeros((count, hours))
         shares[:, light[ahead]] = model.simulate(int(light[ahead].sum()), count, rng)
         paths_mw: Floats = np.clip(shares, 0.0, 1.0) * np.maximum(clear_mw[ahead], 0.0)
@@ -144,7 +144,7 @@ def solar_sampler(history_mw: Floats) -> Sampler:
     return Sampler(draw, model.notices)
 
 
-def require_history(history: Floats, name: str, season: int = _DAY_HOURS) -> None:
+def require_history(history: Floats, name: str, season: int = DAY) -> None:
     if history.ndim != 1 or len(history) < season:
         raise InputError(
             f"{name} must be one series of {season} hours or more, but its shape is "

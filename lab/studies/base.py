@@ -1,22 +1,25 @@
 """What a study is given and what it returns, and the folder that it is written to."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
+from scipy.special import stdtrit
 
 from ...core.errors import InputError, RunError, suggest
 from ..export import write_csv
 from ..plots import Figure
 from ..report import render_page
+from ..wording import dollars
 from . import STUDIES
 
 FORMAT_VERSION = 1
 RECORD, REPORT = "study.json", "report.html"
+CENT_USD = 0.005  # a smaller amount rounds to nothing
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,20 @@ def identity(name: str, expected: str, measured: str, passed: object) -> Check:
 
 def finding(name: str, expected: str, measured: str, passed: object) -> Check:
     return Check(name, "finding", expected, measured, bool(passed))
+
+
+def untested(name: str, expected: str) -> Check:
+    """Stand in for an identity that met no case, and so has neither held nor broken."""
+    return finding(name, expected, "there was no such case", False)
+
+
+def listed(amounts_usd: Iterable[float]) -> str:
+    return ", ".join(map(dollars, amounts_usd))
+
+
+def margin_usd(daily_usd: pd.Series) -> float:
+    """Return half the width of the mean's 95% interval, taking days as independent."""
+    return float(stdtrit(len(daily_usd) - 1, 0.975) * daily_usd.std() / len(daily_usd) ** 0.5)
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,16 @@ from ...market.retail.arbitrage import best_response_mw
 from ...market.retail.devices import HomeBattery
 from ...market.retail.flexibility import Flexibility, Store
 from ..plots import Figure, line_figure
-from .base import Check, Options, Study, finding, identity
+from .base import Check, Options, Study, finding, identity, listed
 
 _HOURS = np.arange(24)
 _INCOME, _WEAR, _NET = "income, $", "wear, $", "net, $"
 _INTRODUCTION = (
     "The battery is that of Table 5-2, and begins the day half full. The paper shows its four "
-    "price "
-    "signals only as figures, so ours are cosines with the ranges and peak hours that its text "
-    "gives: 20 to 50 $/MWh, peaking at 14:00 (A) or 18:00 (B), or four times a day (C), and the "
-    "last from 10 to 60 (D). So the dollars cannot match the printed ones, which stand beside them."
+    "price signals only as figures, so ours are cosines with the ranges and peak hours that its "
+    "text gives: 20 to 50 $/MWh, peaking at 14:00 (A) or 18:00 (B), or four times a day (C), "
+    "and the last from 10 to 60 (D). So the dollars cannot match the printed ones, which stand "
+    "beside them."
 )
 
 
@@ -117,9 +117,6 @@ def _checks(schedules: dict[_Case, Floats], *tables: pd.DataFrame) -> list[Check
     wear, capacity, rate, signal = tables
     faults = [case.device.fault(list(power_mw)) for case, power_mw in schedules.items()]
     gains = [np.diff(table[_NET]) for table in (wear[::-1], capacity, rate)]
-
-    def listed(values: pd.Series) -> str:
-        return ", ".join(f"${usd:.2f}" for usd in values)
 
     def ratio(column: str, later: str, earlier: str) -> float:
         return float(signal[column][later] / signal[column][earlier])

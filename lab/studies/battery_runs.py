@@ -1,5 +1,6 @@
 """Run variants of `stacked-value`, several at once, and keep what the battery studies need."""
 
+import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from tempfile import TemporaryDirectory
@@ -13,14 +14,13 @@ from ...grid.battery import Battery
 from ...grid.rainflow import Rainflow
 from ...market.ledger import ENERGY, REAL_TIME
 from ...market.services import MILEAGE, REGULATION, RESERVE
-from ...scenarios.loader import load_scenario
-from ...scenarios.world import World
 from ..plots import Figure, time_figure, with_charge_behind
 from ..results import Results
+from ..run_folder import SUMMARY
 from ..simulation import run
-from ..summary import summarise
 from .base import Check, Options, identity
 from .pool import finish
+from .variants import Variant, rows
 
 SCENARIO, BATTERY = "stacked-value", "bess"
 PRODUCTS = [ENERGY, RESERVE, REGULATION, MILEAGE]
@@ -45,6 +45,7 @@ class Outcome:
     cycle_depths_mwh: Floats
     rating_mw: float
     capacity_mwh: float
+    room_mwh: float  # between its least and greatest charge
     zone: str
 
     @property
@@ -70,7 +71,7 @@ def run_batches(
     batches: Sequence[Mapping[_Key, Overrides]], options: Options
 ) -> dict[_Key, Outcome]:
     """Run each batch in one process, so that its variants can share the market's pieces."""
-    World(*load_scenario(SCENARIO, options.overrides))  # bad input must stop before any run
+    Variant(SCENARIO, options.overrides).require_valid(options.workers, one_day=True)
     jobs = [{key: {**options.overrides, **own} for key, own in batch.items()} for batch in batches]
     outcomes: dict[_Key, Outcome] = {}
     total = sum(map(len, jobs))
@@ -103,18 +104,19 @@ def _run_batch(job: dict[_Key, dict[str, object]]) -> dict[_Key, Outcome]:
 
 
 def _outcome(results: Results) -> Outcome:
-    figures, ledger = summarise(results)["batteries"][BATTERY], results.ledger
+    summary = json.loads((results.folder / SUMMARY).read_text(encoding="utf-8"))
+    figures, ledger = summary["batteries"][BATTERY], results.ledger
     settings = results.manifest["scenario"]["agents"][BATTERY]
-    services = _rows(results.services, market=REAL_TIME)
-    soc_mwh = _rows(results.storage, resource=BATTERY).set_index("time")["soc_mwh"]
+    services = rows(results.services, market=REAL_TIME)
+    soc_mwh = rows(results.storage, resource=BATTERY).set_index("time")["soc_mwh"]
     paid_usd = ledger["amount_usd"] * (
         (ledger["payer"] == "system_load") * 1 - (ledger["payee"] == "system_load")
     )
     offered_usd = services.groupby("product")["cost_usd"].sum()
-    offered_usd[ENERGY] = _rows(results.clearings, market=REAL_TIME)["cost_usd"].sum()
+    offered_usd[ENERGY] = rows(results.clearings, market=REAL_TIME)["cost_usd"].sum()
 
-    def by_time(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-        wide = rows.groupby(["time", rows["product"].map(_family)])[column].sum().unstack()
+    def by_time(table: pd.DataFrame, column: str) -> pd.DataFrame:
+        wide = table.groupby(["time", table["product"].map(_family)])[column].sum().unstack()
         return wide.reindex(index=soc_mwh.index, columns=PRODUCTS).fillna(0.0)
 
     return Outcome(
@@ -125,17 +127,14 @@ def _outcome(results: Results) -> Outcome:
         _by_product(paid_usd.groupby(ledger["product"]).sum()),
         _by_product(offered_usd),
         by_time(services, "required_mw").drop(columns=ENERGY),
-        by_time(_rows(results.awards, resource=BATTERY, market=REAL_TIME), "power_mw"),
+        by_time(rows(results.awards, resource=BATTERY, market=REAL_TIME), "power_mw"),
         soc_mwh,
         _cycle_depths_mwh(results),
         settings["power_mw"],
         settings["energy_mwh"],
+        (settings["max_soc_mwh"] or settings["energy_mwh"]) - settings["min_soc_mwh"],
         results.manifest["scenario"]["timezone"],
     )
-
-
-def _rows(table: pd.DataFrame, **equal: str) -> pd.DataFrame:
-    return table[(table[list(equal)] == list(equal.values())).all(axis=1)]
 
 
 def _family(product: str) -> str:
@@ -151,14 +150,14 @@ def _cycle_depths_mwh(results: Results) -> Floats:
     scenario, messages = results.manifest["scenario"], results.messages()
     settings = scenario["agents"][BATTERY]
     physics = Battery(settings["power_mw"], 0.0, settings["energy_mwh"], settings["efficiency"])
-    reports = _rows(messages, sender=BATTERY, kind="Responses")
+    reports = rows(messages, sender=BATTERY, kind="Responses")
     traces_mw = {
         time: response["power_mw"]
         for time, body in zip(reports["time"], reports["body"], strict=True)
         for response in body["responses"]
         if response["resource"] == BATTERY
     }
-    meter = _rows(results.meters, resource=BATTERY)
+    meter = rows(results.meters, resource=BATTERY)
     drawn_mwh = [np.zeros(1)]
     for time, mean_mw in zip(meter["time"], meter["delivered_mw"], strict=True):
         trace_mw = np.array(traces_mw.get(time, [mean_mw]))

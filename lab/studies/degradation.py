@@ -4,8 +4,8 @@ import pandas as pd
 
 from ...market.ledger import ENERGY
 from ...market.services import MILEAGE, REGULATION, RESERVE
-from ..headlines import dollars
 from ..plots import bar_figure
+from ..wording import dollars
 from .base import Check, Options, Study, finding, identity
 from .battery_runs import Outcome, battery, earned_as_planned, run_batches
 
@@ -100,9 +100,12 @@ def _findings(outcomes: _Outcomes) -> list[Check]:
         return float(outcomes[case, wear].revenue_usd[[RESERVE, REGULATION, MILEAGE]].sum())
 
     blind_mwh, careful_mwh = (_swing_mwh(outcomes[1, wear]) for wear in _PLANS)
+    room_mwh = outcomes[1, False].room_mwh
     reserve_share = outcomes[2, True].revenue_usd[RESERVE] / outcomes[2, True].revenue_usd.sum()
     change = max(
-        abs(services_usd(case, True) / services_usd(case, False) - 1) for case in (2, 3, 4)
+        abs(services_usd(case, True) - services_usd(case, False))
+        / max(services_usd(case, False), 1.0)
+        for case in (2, 3, 4)
     )
     wear_share = max(
         o.wear_usd / o.revenue_usd[[REGULATION, MILEAGE]].sum()
@@ -112,9 +115,9 @@ def _findings(outcomes: _Outcomes) -> list[Check]:
     return [
         finding(
             "Ignoring wear, arbitrage uses all of the charge range",
-            "160 MWh",
+            f"{room_mwh:.0f} MWh",
             f"{blind_mwh:.0f} MWh",
-            blind_mwh > 0.95 * 160,
+            blind_mwh > 0.95 * room_mwh,
         ),
         finding(
             "Counting wear, it uses little of it",

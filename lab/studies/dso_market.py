@@ -1,40 +1,27 @@
 """PSERC (2021), section 7.6: a price-taking DSO's schedules, prices and settlement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 
 from ...market.ledger import DAY_AHEAD, DISTRIBUTION_DAY_AHEAD, ENERGY, SURPLUS
 from ...market.services import REGULATION_DOWN, REGULATION_UP
 from ...scenarios.aggregator_schema import (
-    DemandResponseSettings,
-    DispatchableGenerationSettings,
+    AggregatorSettings,
     EvChargingSettings,
     StorageAggregatorSettings,
 )
 from ...scenarios.loader import load_scenario
-from ..headlines import dollars
 from ..plots import Figure, bar_figure, time_figure
 from ..results import Results
-from . import dso_phases
-from .base import Check, Options, Study, finding, identity
-from .feeder_runs import (
-    CENT_USD,
-    DSO,
-    FEEDER,
-    Variant,
-    awards_mw,
-    paid_to_dso,
-    rows,
-    running,
-    surplus_usd,
-    wholesale_price,
-)
+from . import dso_checks, dso_phases
+from .base import Options, Study
+from .dso_checks import PRODUCTS
+from .dso_runs import DSO, FEEDER, awards_mw, paid_to_dso, surplus_usd, wholesale_price
+from .variants import Variant, rows, running
 
 _BASE, _EQUAL, _FREE = "33 nodes", "34 nodes, equal phases", "34 nodes, free phases"
 _LOSSY = "33 nodes, losses priced"
-_PRODUCTS = [ENERGY, REGULATION_UP, REGULATION_DOWN]
-_DUST_MW = 1e-6
 
 # The paper's names for the parties, by their kind of agent.
 _GROUPS = {
@@ -67,11 +54,16 @@ def study(options: Options) -> Study:
         phases = dso_phases.examine(runs[_EQUAL], runs[_FREE], variants[_EQUAL])
         price = wholesale_price(runs[_BASE], DAY_AHEAD)
         checks = [
-            _no_surplus_check([r for c, r in runs.items() if c not in (_LOSSY, _EQUAL, _FREE)]),
-            _sum_check(settlement),
-            *_schedule_findings(schedules, price),
-            *_offer_findings(runs[_BASE], variants[_BASE]),
-            *(_surplus_finding(case, surplus_usd(runs[case])) for case in (_BASE, _EQUAL)),
+            dso_checks.no_surplus_check(
+                [r for c, r in runs.items() if c not in (_LOSSY, _EQUAL, _FREE)]
+            ),
+            dso_checks.sum_check(settlement),
+            *dso_checks.schedule_findings(schedules, price),
+            *dso_checks.offer_findings(runs[_BASE], variants[_BASE]),
+            *(
+                dso_checks.surplus_finding(case, surplus_usd(runs[case]))
+                for case in (_BASE, _EQUAL)
+            ),
             *phases.checks,
         ]
         figures = _figures(runs[_BASE], schedules)
@@ -101,12 +93,12 @@ def _variants(overrides: Mapping[str, object]) -> dict[str, Variant]:
         Variant(own, _meant_for(own, other, overrides) | papers)
         for own, other in (("dso-33", "dso-34"), ("dso-34", "dso-33"))
     )
-    small = small.with_dso(model="lindistflow", balance_phases=False)
-    stores = large.aggregators(StorageAggregatorSettings | EvChargingSettings)
+    small = small.with_agent(DSO, model="lindistflow", balance_phases=False)
+    stores = large.agents(StorageAggregatorSettings | EvChargingSettings)
     large = large.changed({f"agents.{name}.per_phase": True for name in stores})
     dearer = {
         f"agents.{name}.regulation_price": 4 * s.regulation_price
-        for name, s in small.aggregators().items()
+        for name, s in small.agents(AggregatorSettings).items()
     }
     tight = {f"agents.{FEEDER}.v_min_pu": 0.98, f"agents.{FEEDER}.v_max_pu": 1.02}
     return {
@@ -114,9 +106,9 @@ def _variants(overrides: Mapping[str, object]) -> dict[str, Variant]:
         "33 nodes, no regulation": small.changed({"agents.iso.regulation": None}),
         "33 nodes, regulation offered 4 times dearer": small.changed(dearer),
         "33 nodes, voltage within 2%": small.changed(tight),
-        _LOSSY: small.with_dso(model="admittance"),
-        _EQUAL: large.with_dso(balance_phases=True, node_prices=True),
-        _FREE: large.with_dso(balance_phases=False),
+        _LOSSY: small.with_agent(DSO, model="admittance"),
+        _EQUAL: large.with_agent(DSO, balance_phases=True, node_prices=True),
+        _FREE: large.with_agent(DSO, balance_phases=False),
     }
 
 
@@ -134,7 +126,7 @@ def _by_case(series: Mapping[str, pd.Series]) -> pd.DataFrame:
 def _schedules(results: Results) -> pd.DataFrame:
     """Return awards by time, in columns of party and product. WM's are the DSO's own sales."""
     groups, columns = pd.Series(results.manifest["agents"]).map(_GROUPS), {}
-    for product in _PRODUCTS:
+    for product in PRODUCTS:
         awarded_mw = awards_mw(results, DISTRIBUTION_DAY_AHEAD, product)
         for group in _GROUPS.values():
             columns[group, product] = awarded_mw.loc[:, groups == group].sum(axis=1)
@@ -171,99 +163,6 @@ def _outcome(results: Results) -> pd.Series:
     )
 
 
-def _no_surplus_check(lossless: Sequence[Results]) -> Check:
-    surpluses_usd = []
-    for results in lossless:
-        prices = rows(results.prices, market=DISTRIBUTION_DAY_AHEAD, product=ENERGY)
-        limits = prices[["congestion_component", "voltage_component"]].abs().sum(axis=1)
-        is_free = limits.groupby(prices["time"]).max() < 1e-9
-        payments = paid_to_dso(results)
-        is_ahead = payments["market"].isin([DAY_AHEAD, DISTRIBUTION_DAY_AHEAD])
-        trades = payments[is_ahead & (payments["product"] != SURPLUS)]
-        surpluses_usd += trades.groupby("time")["paid_usd"].sum()[is_free].abs().tolist()
-    most_usd = max(surpluses_usd, default=0.0)
-    return identity(
-        "With no losses priced and no limit binding, the DSO has no surplus",
-        "$0 in each such day-ahead hour",
-        f"at most ${most_usd:.4f} in {len(surpluses_usd)} hours",
-        most_usd < CENT_USD,
-    )
-
-
-def _sum_check(settlement: pd.DataFrame) -> Check:
-    most_usd = settlement["sum"].abs().max()
-    return identity(
-        "With the wires' share, each settlement sums to zero",
-        "$0",
-        f"at most ${most_usd:.4f} in {len(settlement)} cases",
-        most_usd < CENT_USD,
-    )
-
-
-def _surplus_finding(case: str, left_usd: float) -> Check:
-    return finding(
-        f"On {case}, the settlement sums to zero with nothing left to the wires",
-        "$0, as in Table 7.1",
-        f"a surplus of {dollars(left_usd)}",
-        abs(left_usd) < CENT_USD,
-    )
-
-
-def _schedule_findings(schedules: pd.DataFrame, price: pd.Series) -> list[Check]:
-    totals, sells = schedules.sum(), schedules["WM", ENERGY] > _DUST_MW
-    selling, buying = price[sells].min(), price[~sells].max()
-    up_mwh, down_mwh = totals["ESAG", REGULATION_UP], totals["ESAG", REGULATION_DOWN]
-    ev_hours = int((schedules["EVCS", REGULATION_UP] > _DUST_MW).sum())
-    return [
-        finding(
-            "The DSO sells energy when the wholesale price is high",
-            "no hour of buying is dearer than an hour of selling",
-            f"it sells in {sells.sum()} hours, from ${selling:.2f}, and buys up to ${buying:.2f}",
-            selling > buying - CENT_USD,
-        ),
-        finding(
-            "Storage gives more regulation down than up",
-            "more down",
-            f"{down_mwh:.1f} MW h down, {up_mwh:.1f} up",
-            down_mwh > up_mwh + _DUST_MW,
-        ),
-        finding(
-            "EV charging gives regulation up",
-            "in some hours; 2 in the paper",
-            f"in {ev_hours}",
-            ev_hours > 0,
-        ),
-    ]
-
-
-def _offer_findings(results: Results, variant: Variant) -> list[Check]:
-    price = wholesale_price(results, DAY_AHEAD)
-    energy, up, down = (awards_mw(results, DISTRIBUTION_DAY_AHEAD, p) for p in _PRODUCTS)
-    checks = []
-    for name, s in variant.aggregators(DemandResponseSettings).items():
-        only_backing = ((energy[name] + down[name]).abs() < _DUST_MW) & (down[name] > _DUST_MW)
-        claim = f"Above its offer, {name} consumes just what backs its regulation down"
-        checks.append(_in_every_hour(claim, only_backing[price > s.price]))
-    for name, s in variant.aggregators(DispatchableGenerationSettings).items():
-        is_full = energy[name] + up[name] > s.power_mw - _DUST_MW
-        checks += [
-            _in_every_hour(
-                f"Above its offer, {name} sells all its regulation up, and the rest as energy",
-                (is_full & (up[name] > s.regulation_mw - _DUST_MW))[price > s.price],
-            ),
-            _in_every_hour(
-                f"Below its offer, {name} sells no energy",
-                (energy[name] < _DUST_MW)[price < s.price],
-            ),
-        ]
-    return checks
-
-
-def _in_every_hour(claim: str, holds: pd.Series) -> Check:
-    measured = f"in {holds.sum()} of {len(holds)}"
-    return finding(claim, "in every such hour", measured, len(holds) and holds.all())
-
-
 def _figures(results: Results, schedules: pd.DataFrame) -> dict[str, Figure]:
     zone = results.manifest["scenario"]["timezone"]
     prices = rows(results.prices, market=DAY_AHEAD).groupby(["time", "product"])["price"].mean()
@@ -272,7 +171,7 @@ def _figures(results: Results, schedules: pd.DataFrame) -> dict[str, Figure]:
     }
     for group in ("WM", "ESAG", "EVCS", "DRAG", "DDGAG"):
         title = "the DSO's sales to the ISO" if group == "WM" else group
-        own_mw = schedules.loc[:, [(group, p) for p in _PRODUCTS]].droplevel(0, axis=1)
+        own_mw = schedules.loc[:, [(group, p) for p in PRODUCTS]].droplevel(0, axis=1)
         own_mw[REGULATION_DOWN] *= -1
         figures[f"33 nodes: {title} (figure 7.3)"] = time_figure(
             own_mw, "MW (down is negative)", zone

@@ -11,8 +11,9 @@ from ...market.ledger import DAY_AHEAD, DISTRIBUTION_DAY_AHEAD, DISTRIBUTION_REA
 from ...scenarios.aggregator_schema import DemandResponseSettings, DispatchableGenerationSettings
 from ..plots import Figure, bar_figure, line_figure, time_figure
 from ..results import Results
-from .base import Check, finding, identity
-from .feeder_runs import CENT_USD, FEEDER, Variant, awards_mw, rows, wholesale_price
+from .base import CENT_USD, Check, finding, identity
+from .dso_runs import FEEDER, awards_mw, wholesale_price
+from .variants import Variant, rows
 
 _MODEL, _SUBSTATION = "ieee34", "800"
 _ROUTE = [_SUBSTATION, "808", "812", "814", "816", "824", "830", "852", "832", "834", "848", "890"]
@@ -126,7 +127,7 @@ def _balance_finding(equal_mw: pd.DataFrame, free_mw: pd.DataFrame) -> Check:
 
 
 def _dear_generation_finding(equal: Results, free: Results, variant: Variant) -> Check:
-    generators = variant.aggregators(DispatchableGenerationSettings)
+    generators = variant.agents(DispatchableGenerationSettings)
 
     def dear_mwh(results: Results) -> float:
         lmp = wholesale_price(results, DAY_AHEAD)
@@ -150,7 +151,7 @@ def _merit_findings(results: Results, variant: Variant) -> list[Check]:
         (DispatchableGenerationSettings, 1, "the generator with the lower offer produces more"),
         (DemandResponseSettings, -1, "the load with the higher offer consumes more"),
     ):
-        like = variant.aggregators(kind)
+        like = variant.agents(kind)
         phases = {name: set(s.phases or feeder.phases_at(s.bus)) for name, s in like.items()}
         used = {name: mean_mw[name] / s.power_mw for name, s in like.items()}
         checks += [

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError
-from ...core.series import ReadOptions
 from ...grid.battery import Battery
-from ...market.bidding.retailer import schedule_battery
+from ...market.bidding.two_settlement.schedule import Operation, best_power_mw
 from ...market.ledger import DAY_AHEAD, ENERGY
-from ...market.prices import read_prices
-from ..headlines import dollars
 from ..plots import bar_figure, time_figure
 from ..results import Results
-from .base import Check, Options, Study, finding, identity
-from .feeder_runs import CENT_USD, Variant, rows, running
+from ..wording import dollars
+from .base import CENT_USD, Check, Options, Study, finding, identity, margin_usd
+from .inputs import users_prices
+from .variants import Variant, rows, running
 
 _SCENARIO, _BATTERY, _PERFECT = "forecast-value", "battery", "perfect foresight"
 _PLAIN = ("seasonal_naive", "regression", "lear", "boosting", "ensemble")
@@ -32,7 +31,7 @@ def study(options: Options) -> Study:
         )
     base = Variant(_SCENARIO, {**_own_prices(options), **options.overrides})
     models = (*_NEURAL * options.full, *reversed(_PLAIN))  # the slowest first
-    variants = {name: base.changed({"agents.forecaster.strategy": name}) for name in models}
+    variants = {name: base.with_agent("forecaster", strategy=name) for name in models}
     with running(variants, options) as found:
         runs = {name: found[name] for name in (*_PLAIN, *_NEURAL) if name in found}
         first = runs[_PLAIN[0]]
@@ -72,9 +71,8 @@ def study(options: Options) -> Study:
 
 def _own_prices(options: Options) -> dict[str, object]:
     """Return the changes that replay the files' last 28 days in a row that are whole."""
-    if not options.prices:
+    if (table := users_prices(options)) is None:
         return {}
-    table = read_prices(options.prices, ReadOptions(timezone=options.timezone))
     place = table.location(options.location)
     markets, zone = table.markets(place), options.timezone or table.timezone
     whole = set.intersection(*(set(table.days(place, m, zone).dates) for m in markets))
@@ -123,7 +121,9 @@ def _foreseen_usd(results: Results, actual: pd.Series) -> pd.Series:
     battery = Battery(
         s["power_mw"], s["min_soc_mwh"], s["max_soc_mwh"] or s["energy_mwh"], s["efficiency"]
     )
-    return actual * schedule_battery(battery, battery.min_soc_mwh, actual.to_numpy())
+    # It may end with any charge, as the forecasters' battery may: a last hour can pay it to fill.
+    prices = actual.to_numpy()[np.newaxis]
+    return actual * best_power_mw(Operation(battery, battery.min_soc_mwh), prices, prices)
 
 
 def _stand_ins(runs: Mapping[str, Results]) -> list[str]:
@@ -141,7 +141,7 @@ def _table(daily_usd: pd.DataFrame, errors: pd.Series) -> pd.DataFrame:
         _PROFIT: means_usd,
         _SHARE: 100 * means_usd / means_usd[_PERFECT],
         f"gain over {_PLAIN[0]}, $ a day": gains_usd.mean(),
-        "its margin": 1.96 * gains_usd.std() / np.sqrt(len(gains_usd)),
+        "its margin": gains_usd.apply(margin_usd),
         _ERROR: errors.reindex(daily_usd.columns, fill_value=0.0),
     }
     return pd.DataFrame(columns).rename_axis("forecaster")

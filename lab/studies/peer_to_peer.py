@@ -8,12 +8,12 @@ from ...grid.feeder.monitors import LIMIT_TOLERANCE_PU
 from ...market.ledger import ENERGY, LOCAL, RETAIL
 from ...market.retail.rates import Tariffs
 from ...scenarios.retail_schema import ProsumerSettings
-from ..headlines import dollars
 from ..plots import Figure, bar_figure, time_figure
 from ..results import Results
-from .base import Check, Options, Study, finding, identity
-from .feeder_runs import CENT_USD, FEEDER, Variant, rows, running
-from .retail_runs import RMO
+from ..wording import dollars
+from .base import CENT_USD, Check, Options, Study, finding, identity, untested
+from .retail_runs import FEEDER, RMO
+from .variants import Variant, rows, running
 
 _NONE, _SURPLUS, _TRADING, _TIGHT = "no trading", "surplus only", "trading", "trading, tight limit"
 _OTHERS = "the feeder's other customers"
@@ -30,9 +30,9 @@ _INTRODUCTION = (
 
 def study(options: Options) -> Study:
     base = Variant("peer-to-peer", options.overrides)
-    prosumers = base.aggregators(ProsumerSettings)
+    prosumers = base.agents(ProsumerSettings)
     variants = {
-        _NONE: base.changed({f"agents.{RMO}.local_trading": False}),
+        _NONE: base.with_agent(RMO, local_trading=False),
         _SURPLUS: base.changed({f"agents.{name}.strategy": "surplus_only" for name in prosumers}),
         _TRADING: base,
     }
@@ -43,7 +43,7 @@ def study(options: Options) -> Study:
         is_lower = (after > before + 1e-3) & (lowest[_TRADING] < lowest[_NONE] - 1e-3)
         time = is_lower.index[int(is_lower.argmax())]
         limit_pu = float(lowest[[_NONE, _TRADING]].mean(axis=1)[time])
-        tightened = base.changed({f"agents.{FEEDER}.v_min_pu": limit_pu})
+        tightened = base.with_agent(FEEDER, v_min_pu=limit_pu)
         with running({_TIGHT: tightened}, options) as tight:
             return _report(runs | tight, _cut_check(runs | tight, time, limit_pu))
 
@@ -122,6 +122,18 @@ def _overpaid_usd(results: Results, prosumers: list[str]) -> float:
     return float((energy_mwh * energy_mwh.map(_tariffs(results).price) - received + paid).max())
 
 
+def _price_check(prices: pd.Series, tariffs: Tariffs) -> Check:
+    name, low, high = (
+        "Local prices lie between the tariffs",
+        tariffs.export_price,
+        tariffs.import_price,
+    )
+    expected, measured = f"{low:g} to {high:g} $/MWh", f"{prices.min():.2f} to {prices.max():.2f}"
+    if prices.empty:
+        return untested(name, expected)
+    return identity(name, expected, measured, prices.between(low, high).all())
+
+
 def _checks(runs: dict[str, Results], bills: pd.DataFrame, others: pd.Series) -> list[Check]:
     tariffs, trading = _tariffs(runs[_TRADING]), [_SURPLUS, _TRADING, _TIGHT]
     overpaid_usd = max(_overpaid_usd(runs[case], list(bills.index)) for case in trading)
@@ -134,12 +146,7 @@ def _checks(runs: dict[str, Results], bills: pd.DataFrame, others: pd.Series) ->
             f"at most {dollars(max(overpaid_usd, 0.0))} more",
             overpaid_usd < CENT_USD,
         ),
-        identity(
-            "Local prices lie between the tariffs",
-            f"{tariffs.export_price:g} to {tariffs.import_price:g} $/MWh",
-            f"{prices.min():.2f} to {prices.max():.2f}" if len(prices) else "nothing was traded",
-            prices.between(tariffs.export_price, tariffs.import_price).all(),
-        ),
+        _price_check(prices, tariffs),
         finding(
             "Every prosumer's bill falls with trading",
             "a gain for each",

@@ -12,8 +12,8 @@ from ...market.bidding.two_settlement.backtest import Walk
 from ...market.bidding.two_settlement.comparison import Backtester, Earnings, scores
 from ...market.bidding.two_settlement.days import PriceDays
 from ...market.bidding.two_settlement.designs import Design
-from ..headlines import counted
 from ..plots import Figure, bar_figure, line_figure
+from ..wording import counted
 from . import price_taker_checks as checks
 from .base import Options, Study
 from .price_taker_case import Case, read_case

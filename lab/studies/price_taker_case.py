@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Annotated
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from ...core.errors import InputError
-from ...core.series import ReadOptions
 from ...forecasting.simulated_prices import TIMEZONE, simulated_prices
 from ...grid.battery import Battery
 from ...market.bidding.two_settlement.days import PriceDays
@@ -15,10 +14,10 @@ from ...market.bidding.two_settlement.names import WINDOW_DAYS
 from ...market.bidding.two_settlement.schedule import Operation
 from ...market.bidding.two_settlement.selection import DaySelector
 from ...market.ledger import DAY_AHEAD, REAL_TIME
-from ...market.prices import PriceTable, read_prices
-from ...scenarios.problems import explain
+from ...market.prices import PriceTable
 from ...scenarios.settings import Day, Positive, Settings
 from .base import Options
+from .inputs import read_settings, users_prices
 
 _BOTH = (DAY_AHEAD, REAL_TIME)
 _YEAR_DAYS = 365
@@ -63,11 +62,7 @@ class Case:
 
 
 def read_case(options: Options) -> Case:
-    try:
-        settings = CaseSettings.model_validate(options.overrides)
-    except ValidationError as error:
-        path, problem = explain(error, CaseSettings)[0]
-        raise InputError(f"--set {path[0]}: {problem}") from None
+    settings = read_settings(CaseSettings, options)
     table, span = _table(options, settings.seed), (settings.first_day, settings.last_day)
     selector = DaySelector(table, *span)
     whole = selector.common_days(dict.fromkeys(table.locations, _BOTH))
@@ -87,10 +82,6 @@ def read_case(options: Options) -> Case:
 
 
 def _table(options: Options, seed: int) -> PriceTable:
-    if options.prices:
-        locations = [options.location] if options.location else None
-        reading = ReadOptions(timezone=options.timezone)
-        return read_prices(options.prices, reading, locations=locations)
-    if options.location or options.timezone:
-        raise InputError("--location and --timezone describe price files. Give those by --prices.")
+    if (table := users_prices(options)) is not None:
+        return table
     return PriceTable(simulated_prices(_SIMULATED_FROM, _YEAR_DAYS, seed).frame(), TIMEZONE)

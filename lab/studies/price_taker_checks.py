@@ -15,8 +15,8 @@ from ...market.bidding.two_settlement.names import (
     REAL_TIME_ONLY,
     SELF,
 )
-from ..headlines import dollars
-from .base import Check, finding, identity
+from ..wording import dollars
+from .base import Check, finding, identity, listed
 from .price_taker_sweeps import EFFICIENCY, MEAN, WORST, Sweeps
 
 _RANKED = [DEPENDENT, INDEPENDENT, SELF]
@@ -53,7 +53,7 @@ def design_findings(sweeps: Sweeps) -> list[Check]:
         finding(
             "In sample, design II beats design I, which beats self-scheduling",
             "in that order",
-            _listed(base[_RANKED]),
+            listed(base[_RANKED]),
             _is_ranked(base),
         ),
         finding(
@@ -141,7 +141,7 @@ def held_out_findings(held_out: Mapping[str, Earnings]) -> list[Check]:
         finding(
             "The paper's order also holds on days that the bids have not seen",
             "design II, design I, self-scheduling",
-            _listed(means[_RANKED]),
+            listed(means[_RANKED]),
             _is_ranked(means),
         ),
         finding(
@@ -163,10 +163,6 @@ def _objective_usd(sweeps: Sweeps, days: PriceDays, name: str) -> float:
 
 def _is_ranked(profits_usd: pd.Series) -> bool:
     return bool((np.diff(profits_usd[_RANKED]) < 0).all())
-
-
-def _listed(profits_usd: pd.Series) -> str:
-    return ", ".join(map(dollars, profits_usd))
 
 
 def _ratio(amount_usd: float, base_usd: float) -> float:

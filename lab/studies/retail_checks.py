@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..headlines import dollars
-from .base import Check, finding, identity
-from .feeder_runs import CENT_USD
+from ..wording import dollars
+from .base import CENT_USD, Check, finding, identity, listed, untested
 from .retail_runs import Outcome
 
 RATES = {f"δ = {percent}%": percent / 100 for percent in (0, 20, 30, 40, 50)}
@@ -36,27 +35,25 @@ def checks(
     return sorted(every, key=lambda check: check.kind != "identity")
 
 
-def _listed(amounts_usd: pd.Series) -> str:
-    return ", ".join(map(dollars, amounts_usd))
-
-
 def _zero(name: str, errors_usd: pd.Series, is_certain: bool = True) -> Check:
-    worst_usd = float(errors_usd.abs().max()) if len(errors_usd) else 0.0
-    make = identity if is_certain else finding
+    if errors_usd.empty:
+        return untested(name, "to the cent")
+    worst_usd, make = float(errors_usd.abs().max()), identity if is_certain else finding
     return make(name, "to the cent", f"within ${worst_usd:.4f}", worst_usd < CENT_USD)
 
 
 def _sharing(by_rate: pd.DataFrame, settled: pd.DataFrame, levels: list[Outcome]) -> list[Check]:
     rates, gains = pd.Series(RATES), by_rate[["bill_saving", "net"]].diff().iloc[1:]
     nets_usd = pd.concat([own.net_incomes_usd for own in levels])
+    paid_usd = pd.Series([own.subsidy_usd for own in levels], settled.index)
+    due_usd = settled["saving"].clip(lower=0) * [own.subsidy_rate for own in levels]
+    gap_usd = max(by_rate["gap"].max(), *(own.planned["gap"] for own in levels))
     return [
         _zero(
             "The bill saving is (1 − δ) times the cost saving",
             by_rate["bill_saving"] - (1 - rates) * by_rate["saving"],
         ),
-        _zero(
-            "The subsidy is δ times the cost saving", by_rate["subsidy"] - rates * by_rate["saving"]
-        ),
+        _zero("The subsidy that is paid is δ times the settled cost saving", paid_usd - due_usd),
         _zero(
             "The RMO's profit is zero, as planned and as settled",
             pd.concat([by_rate["profit"], settled["profit"]]),
@@ -70,8 +67,8 @@ def _sharing(by_rate: pd.DataFrame, settled: pd.DataFrame, levels: list[Outcome]
         finding(
             "The prices are proved optimal",
             "no gap",
-            f"at most {dollars(max(by_rate['gap'].max(), *(o.planned['gap'] for o in levels)))}",
-            max(by_rate["gap"].max(), *(o.planned["gap"] for o in levels)) < CENT_USD,
+            f"at most {dollars(gap_usd)}",
+            gap_usd < CENT_USD,
         ),
         finding(
             "Independent customers deliver the planned schedule",
@@ -82,8 +79,8 @@ def _sharing(by_rate: pd.DataFrame, settled: pd.DataFrame, levels: list[Outcome]
         finding(
             "A higher subsidy rate, by drawing more batteries in, helps both kinds of customer",
             "both rise at each step",
-            f"bill savings of {_listed(by_rate['bill_saving'])}; revenues of "
-            f"{_listed(by_rate['net'])}",
+            f"bill savings of {listed(by_rate['bill_saving'])}; revenues of "
+            f"{listed(by_rate['net'])}",
             (gains > 0).all(axis=None),
         ),
     ]
@@ -109,7 +106,7 @@ def _network(planned: pd.DataFrame, settled: pd.DataFrame, levels: list[Outcome]
         finding(
             "Each level of network lowers the planned saving",
             "$37.88, $37.30, $31.96",
-            f"{_listed(saving_usd)}; settled, {_listed(settled['saving'][list(LEVELS)])}",
+            f"{listed(saving_usd)}; settled, {listed(settled['saving'][list(LEVELS)])}",
             saving_usd.is_monotonic_decreasing,
         ),
         finding(
@@ -136,7 +133,7 @@ def _sensitivity(planned: pd.DataFrame, sweeps: Mapping[str, pd.DataFrame]) -> l
             finding(
                 f"{cause} raises the saving",
                 "it never falls, and rises in all",
-                _listed(own),
+                listed(own),
                 np.diff(own).min() > -CENT_USD and own.iloc[-1] > own.iloc[0] + CENT_USD,
             )
             for cause, own in (
@@ -148,13 +145,13 @@ def _sensitivity(planned: pd.DataFrame, sweeps: Mapping[str, pd.DataFrame]) -> l
         finding(
             "While batteries run at all, more wear raises their grid-service income",
             "it is greatest at the highest such rate",
-            _listed(running["income"]),
+            listed(running["income"]),
             len(running) and running["income"].idxmax() == running.index[-1],
         ),
         finding(
             "Above a wear of 12 $/MWh, batteries are given no incentive",
             "no income",
-            _listed(wear["income"][wear.index > 12]),
+            listed(wear["income"][wear.index > 12]),
             not (running.index > 12).any(),
         ),
     ]
@@ -176,7 +173,7 @@ def _schemes(planned: pd.DataFrame, neutral_single: Outcome | str) -> list[Check
                 f"{level}, an RMO that seeks profit leaves customers worse off than no batteries "
                 "do",
                 "bill savings of -$65.55 with two prices, and -$57.23 with one",
-                _listed(own["bill_saving"]),
+                listed(own["bill_saving"]),
                 (own["bill_saving"] < 0).all(),
             )
             for level, own in (
@@ -187,7 +184,7 @@ def _schemes(planned: pd.DataFrame, neutral_single: Outcome | str) -> list[Check
         finding(
             "Two prices earn it more than one",
             "$97.38 against $29.35",
-            _listed(seeking["profit"]),
+            listed(seeking["profit"]),
             seeking["profit"].is_monotonic_decreasing,
         ),
         finding(

@@ -1,6 +1,7 @@
 """Cai (2020), 7.3 to 7.7: a retail operator's two prices, by scale, network and scheme."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import pandas as pd
 from ...scenarios.retail_schema import CustomerSettings
 from ..plots import Figure, bar_figure, line_figure, schedule_figure, time_figure
 from .base import Options, Study
-from .feeder_runs import Variant
 from .retail_checks import AT_COST_LEVEL, LEVELS, NEUTRAL_SINGLE, RATES, SCHEMES, checks
 from .retail_runs import RMO, Case, Outcome, carry_out
+from .variants import Variant
 
 _INTRODUCTION = (
     "The scenario is retail-34. The paper prints only the range and mean of its load and prices, "
@@ -103,10 +104,7 @@ def study(options: Options) -> Study:
 def _cases(options: Options) -> dict[str, Case]:
     """The slowest come first."""
     base = Variant("retail-34", options.overrides)
-
-    def with_rmo(**settings: object) -> Variant:
-        return base.changed({f"agents.{RMO}.{key}": value for key, value in settings.items()})
-
+    with_rmo = partial(base.with_agent, RMO)
     cases = {name: Case(with_rmo(**scheme), True) for name, scheme in SCHEMES.items()}
     cases |= {name: Case(with_rmo(network=level), True) for name, level in LEVELS.items()}
     cases[NEUTRAL_SINGLE] = Case(with_rmo(signals="single"), True)
@@ -119,7 +117,7 @@ def _cases(options: Options) -> dict[str, Case]:
     for total in _SUMS:
         variant = with_rmo(network=network, mean_price=1e3 * float(total) / 24)
         cases[f"C_β = {total}"] = Case(variant)
-    owners = [name for name, s in base.aggregators(CustomerSettings).items() if s.battery]
+    owners = [name for name, s in base.agents(CustomerSettings).items() if s.battery]
     for key, (_, usual, all_points) in _SWEEPS.items():
         for value in all_points if options.full else usual:
             changes = {f"agents.{name}.battery.{key}": value for name in owners}

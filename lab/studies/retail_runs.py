@@ -7,16 +7,14 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from ...core.errors import RunError
-from ...market.ledger import DAY_AHEAD, ENERGY, GRID_SERVICE, RETAIL
-from ...scenarios.loader import load_scenario
-from ...scenarios.world import World
+from ...market.ledger import DAY_AHEAD, ENERGY, GRID_SERVICE, RETAIL, SUBSIDY
 from ..results import Results
 from ..simulation import Simulation
 from .base import Options
-from .feeder_runs import Variant, rows
 from .pool import finish
+from .variants import Variant, rows
 
-RMO = "rmo"
+RMO, FEEDER = "rmo", "feeder"  # the agents' names in both retail scenarios
 _INFEASIBLE = "is infeasible. "
 
 
@@ -36,14 +34,15 @@ class Outcome:
     power_mw: pd.DataFrame  # as suggested, by time and customer
     feeders: pd.DataFrame
     net_incomes_usd: pd.Series  # as settled, before subsidy, by elastic customer
+    subsidy_rate: float
+    subsidy_usd: float  # as the ledger has it
     strayed: int
     zone: str
 
 
 def carry_out(cases: Mapping[str, Case], options: Options) -> dict[str, Outcome | str]:
     """Return each case's outcome, or why its scheme is infeasible."""
-    first = next(iter(cases.values())).variant
-    World(*load_scenario(first.scenario, first.overrides))  # bad input stops before any run
+    next(iter(cases.values())).variant.require_valid(options.workers, one_day=True)
     found: dict[str, Outcome | str] = {}
     options.on_progress(0, len(cases))
     for name, outcome in finish(_run, list(cases.items()), options.workers):
@@ -66,8 +65,10 @@ def _run(job: tuple[str, Case]) -> tuple[str, Outcome | str]:
 
 
 def _outcome(results: Results) -> Outcome:
+    every_price, ledger = results.prices, results.ledger
+
     def price(market: str, product: str) -> pd.Series:
-        own = rows(results.prices, market=market, product=product)
+        own = rows(every_price, market=market, product=product)
         return own.groupby("time")["price"].mean()
 
     prices = {
@@ -75,7 +76,7 @@ def _outcome(results: Results) -> Outcome:
         "energy price": price(RETAIL, ENERGY),
         "grid-service price": price(RETAIL, GRID_SERVICE),
     }
-    awards, services = (rows(t, product=GRID_SERVICE) for t in (results.awards, results.ledger))
+    awards, services = (rows(t, product=GRID_SERVICE) for t in (results.awards, ledger))
     received, paid = (services.groupby(side)["amount_usd"].sum() for side in ("payee", "payer"))
     wear_usd = results.costs.groupby("agent")["amount_usd"].sum()
     net_usd = received.sub(paid, fill_value=0).sub(wear_usd, fill_value=0)
@@ -87,6 +88,8 @@ def _outcome(results: Results) -> Outcome:
         awards.pivot_table("power_mw", "time", "agent"),
         results.feeders.set_index("time"),
         net_usd.drop(RMO, errors="ignore"),
+        results.manifest["scenario"]["agents"][RMO]["subsidy_rate"],
+        rows(ledger, product=SUBSIDY)["amount_usd"].sum(),
         len(rows(results.events, kind="schedule_not_followed")),
         results.manifest["scenario"]["timezone"],
     )

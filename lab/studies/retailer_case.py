@@ -2,27 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
-from ...core.series import ReadOptions
 from ...core.time import HOUR_S
 from ...forecasting.simulated_prices import simulated_prices
 from ...grid.battery import Battery
 from ...grid.cases.rts_gmlc import read_rts_gmlc
 from ...market.bidding.retailer import Assets
 from ...market.bidding.retailer.backtest import HISTORY_DAYS, Days
-from ...market.prices import DAY_AHEAD, REAL_TIME, read_prices
-from ...scenarios.problems import explain
+from ...market.prices import DAY_AHEAD, REAL_TIME, PriceTable
 from ...scenarios.settings import Day, Positive, Settings
-from ..headlines import counted
+from ..wording import counted
 from .base import Options
+from .inputs import read_settings, users_prices
 
 # Section 4.3.5. The paper does not give the battery's least or first charge.
 VIRTUAL_MW, _SOLAR_MW, _SOC_MWH = 30.0, 50.0, 5.0
@@ -72,15 +71,16 @@ class Case:
 
 
 def read_case(options: Options) -> Case:
-    settings = _settings(options)
-    prices = _users_prices(options) if options.prices else _simulated(options, settings.seed)
+    settings, table = read_settings(CaseSettings, options), users_prices(options)
+    prices = _simulated(settings.seed) if table is None else _from_files(table, options)
     last_day = settings.last_day or (None if options.prices else _SIMULATED_LAST)
     wanted = settings.test_days or (_FULL_TEST_DAYS if options.full else _TEST_DAYS)
     window = _window(prices, last_day, wanted)
     dates, notices = prices.dates[window], list(prices.notices)
     if len(dates) < HISTORY_DAYS + wanted:
         notices.append(f"The prices allow {len(dates) - HISTORY_DAYS} held-out days, not {wanted}.")
-    if skipped := sorted(set(map(date.fromordinal, _ordinals(dates))) - set(dates)):
+    spanned = {dates[0] + timedelta(n) for n in range((dates[-1] - dates[0]).days)}
+    if skipped := sorted(spanned - set(dates)):
         notices.append(
             f"For lack of 24 whole hours in both markets, the study skips "
             f"{counted(len(skipped), 'day')} (the first is {skipped[0]}) and joins the rest."
@@ -92,35 +92,13 @@ def read_case(options: Options) -> Case:
     return Case(settings, prices.source, dates, days, notices)
 
 
-def _ordinals(dates: Sequence[date]) -> range:
-    return range(dates[0].toordinal(), dates[-1].toordinal())
-
-
-def _settings(options: Options) -> CaseSettings:
-    try:
-        return CaseSettings.model_validate(options.overrides)
-    except ValidationError as error:
-        path, problem = explain(error, CaseSettings)[0]
-        raise InputError(f"--set {path[0]}: {problem}") from None
-
-
-def _simulated(options: Options, seed: int) -> _Prices:
-    if options.location or options.timezone:
-        raise InputError("--location and --timezone describe price files. Give those by --prices.")
+def _simulated(seed: int) -> _Prices:
     prices = simulated_prices(_SIMULATED_FROM, _SIMULATED_DAYS, seed)
-    dates = [date.fromordinal(_SIMULATED_FROM.toordinal() + n) for n in range(_SIMULATED_DAYS)]
+    dates = [_SIMULATED_FROM + timedelta(n) for n in range(_SIMULATED_DAYS)]
     return _Prices("simulated prices", dates, prices.day_ahead, prices.real_time.mean(axis=2))
 
 
-def _users_prices(options: Options) -> _Prices:
-    try:
-        table = read_prices(options.prices, ReadOptions(timezone=options.timezone))
-    except InputError as error:
-        if "--" not in str(error).replace("--timezone", ""):
-            raise
-        raise InputError(
-            f"{error} That flag belongs to `gridbazaar prices`: give the study what it prints."
-        ) from None
+def _from_files(table: PriceTable, options: Options) -> _Prices:
     location = table.location(options.location)
     markets = [table.days(location, market, options.timezone) for market in (DAY_AHEAD, REAL_TIME)]
     dates = sorted(set(markets[0].dates) & set(markets[1].dates))

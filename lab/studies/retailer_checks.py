@@ -18,7 +18,7 @@ from ...market.bidding.retailer import (
 )
 from ...market.bidding.retailer.literal import literal_program
 from ...market.bids import curve_fault
-from ..headlines import dollars
+from ..wording import dollars
 from .base import Check, finding, identity
 from .retailer_case import VIRTUAL_MW, Case
 from .retailer_held_out import BOLD, PAPER, WARY

@@ -15,8 +15,8 @@ from ...market.bidding.retailer.backtest import (
     Design,
     try_designs,
 )
-from ..headlines import counted, dollars
-from .base import Check, Options, finding
+from ..wording import counted, dollars
+from .base import CENT_USD, Check, Options, finding, margin_usd
 from .pool import finish
 from .retailer_case import VIRTUAL_MW, Case
 
@@ -96,7 +96,7 @@ def held_out_table(days: pd.DataFrame) -> pd.DataFrame:
             "planned cost": own["planned_cost_usd"].mean(),
             "cost": own["cost_usd"].mean(),
             "saving on the forecast": saving_usd.mean(),
-            "± at 95%": _margin(saving_usd),
+            "± at 95%": margin_usd(saving_usd),
             "of which the battery": own["battery_earnings_usd"].mean(),
             "worst day's loss": own["loss_usd"].max(),
             "days beyond the value at risk": _beyond(own) if planned else None,
@@ -137,12 +137,12 @@ def held_out_findings(days: pd.DataFrame) -> list[Check]:
 
 
 def _saves(name: str, planned_usd: float, savings_usd: pd.Series) -> Check:
-    mean_usd, margin_usd = float(savings_usd.mean()), _margin(savings_usd)
+    mean_usd, doubt_usd = float(savings_usd.mean()), margin_usd(savings_usd)
     return finding(
         name,
         f"by {dollars(planned_usd)} a day as planned; by more than its margin",
-        f"{dollars(mean_usd)} ± {dollars(margin_usd)} a day",
-        mean_usd > margin_usd,
+        f"{dollars(mean_usd)} ± {dollars(doubt_usd)} a day",
+        mean_usd > doubt_usd,
     )
 
 
@@ -152,9 +152,4 @@ def part(table: pd.DataFrame, label: str) -> pd.DataFrame:
 
 
 def _beyond(own: pd.DataFrame) -> int:
-    return int((own["loss_usd"] > own["planned_value_at_risk_usd"] + 0.005).sum())
-
-
-def _margin(daily: pd.Series) -> float:
-    """Return half the width of the mean's 95% interval, taking days as independent."""
-    return float(stats.t.ppf(0.975, len(daily) - 1) * daily.std() / len(daily) ** 0.5)
+    return int((own["loss_usd"] > own["planned_value_at_risk_usd"] + CENT_USD).sum())

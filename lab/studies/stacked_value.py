@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...market.ledger import ENERGY
-from ...market.services import MILEAGE, REGULATION, RESERVE
-from ..headlines import dollars
 from ..plots import Figure, bar_figure, line_figure, time_figure
-from .base import Check, Options, Study, finding, identity
+from .base import Options, Study
 from .battery_runs import PRODUCTS, Outcome, Overrides, battery, earned_as_planned, run_batches
+from .stacked_value_checks import by_market, day_checks, month_checks, sweep_checks
 
 _YEAR = 2020
 _SIZES_MWH = {False: (100, 200, 300, 400, 800), True: tuple(range(100, 2001, 100))}
@@ -20,7 +19,6 @@ _COSTS_USD_PER_MWH = {
     False: (200_000, 25_000, 1000),
     True: (200_000, 150_000, 100_000, 50_000, 25_000, 1000),
 }
-_SAME = 0.05  # curves that differ by less than this share overlap on the paper's plots
 
 _INTRODUCTION = (
     "A 50 MW, 200 MWh battery bids as a price-maker into real-time energy, reserve and regulation "
@@ -62,9 +60,9 @@ def study(options: Options) -> Study:
         _INTRODUCTION,
         [
             earned_as_planned(makers),
-            *_day_checks(base, without, taker),
-            *_month_checks(months),
-            *_sweep_checks(sweep),
+            *day_checks(base, without, taker),
+            *month_checks(months),
+            *sweep_checks(sweep),
         ],
         {
             "The battery's summer day, $": _with_total(owners, "profit"),
@@ -135,121 +133,6 @@ def _beside_paper(base: Outcome, months: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, index=["gridbazaar", "paper"]).T
 
 
-def _day_checks(base: Outcome, without: Outcome, taker: Outcome) -> list[Check]:
-    revenue, depths_mwh = base.revenue_usd, base.cycle_depths_mwh
-    share = (revenue[REGULATION] + revenue[MILEAGE]) / revenue.sum()
-    saved_usd = without.load_bill_usd.sum() - base.load_bill_usd.sum()
-    most_mw = np.minimum(base.required_mw[REGULATION], base.rating_mw)
-    served = base.awards_mw[REGULATION].sum() / most_mw.sum()
-    shallow = np.mean(depths_mwh < 0.01 * base.capacity_mwh) if len(depths_mwh) else 0.0
-    return [
-        identity(
-            "The price-maker earns no less than a price-taker with the same foresight",
-            f"at least {dollars(taker.profit_usd)}, less the 0.5% gap",
-            dollars(base.profit_usd),
-            base.profit_usd >= taker.profit_usd - 0.006 * abs(taker.profit_usd),
-        ),
-        finding(
-            "The battery lowers the system's cost",
-            "load pays less",
-            f"{dollars(saved_usd)} less",
-            saved_usd > 0,
-        ),
-        finding("Almost all revenue is from regulation", "over 90%", f"{share:.1%}", share > 0.9),
-        finding(
-            "Energy earns the least", ENERGY, str(revenue.idxmin()), revenue.idxmin() == ENERGY
-        ),
-        finding(
-            "It supplies all the regulation that its rating allows",
-            "over 95%",
-            f"{served:.1%}",
-            served > 0.95,
-        ),
-        finding(
-            "Its cycles are shallower than 1% of its capacity",
-            "all",
-            f"{shallow:.1%} of {len(depths_mwh)}",
-            shallow == 1,
-        ),
-    ]
-
-
-def _by_market(money_usd: pd.DataFrame) -> pd.DataFrame:
-    return money_usd[[ENERGY, RESERVE]].assign(
-        regulation=money_usd[REGULATION] + money_usd[MILEAGE]
-    )
-
-
-def _month_checks(months: pd.DataFrame) -> list[Check]:
-    markets = _by_market(months)
-    ordered = (
-        (markets[REGULATION] > markets[RESERVE]) & (markets[RESERVE] > markets[ENERGY])
-    ).sum()
-    buying, widest = (markets[ENERGY] < 0).sum(), (markets.max() - markets.min()).idxmax()
-    midsummer = markets.loc[["Jun", "Jul"], REGULATION].mean() / markets[REGULATION].mean()
-    return [
-        finding(
-            "Each month, regulation earns most and energy least",
-            "12 months",
-            f"{ordered}",
-            ordered == 12,
-        ),
-        finding(
-            "Each month, it spends more on energy than it earns",
-            "12 months",
-            f"{buying}",
-            buying == 12,
-        ),
-        finding(
-            "Regulation revenue varies most by month", REGULATION, str(widest), widest == REGULATION
-        ),
-        finding(
-            "Regulation earns less in June and July",
-            "below the year's mean",
-            f"{midsummer:.1%} of it",
-            midsummer < 1,
-        ),
-    ]
-
-
-def _sweep_checks(sweep: pd.DataFrame) -> list[Check]:
-    energy, reserve, regulation = (
-        _by_market(sweep)[market].unstack() for market in (ENERGY, RESERVE, REGULATION)
-    )
-    services, dearest, cheapest = reserve + regulation, max(energy.columns), min(energy.columns)
-    growth = regulation[dearest].max() / regulation.loc[300:, dearest].iloc[0] - 1
-    spread = (services.max(axis=1) / services.min(axis=1) - 1).max()
-    paying = [f"{cost:,}" for cost in energy.columns if energy[cost].max() > 0]
-    largest_usd, next_usd = reserve[dearest].iloc[[-1, -2]]
-    late_growth = largest_usd / next_usd - 1 if next_usd else 0.0
-    return [
-        finding(
-            "Regulation revenue is flat beyond 300 MWh",
-            f"under {_SAME:.0%} more",
-            f"{growth:.1%} more",
-            growth < _SAME,
-        ),
-        finding(
-            "Replacement cost leaves service revenue alone",
-            f"within {_SAME:.0%}",
-            f"within {spread:.1%}",
-            spread < _SAME,
-        ),
-        finding(
-            "Energy pays only at the lowest replacement cost",
-            f"at {cheapest:,} $/MWh",
-            f"at {' and '.join(paying) or 'none'}",
-            paying == [f"{cheapest:,}"],
-        ),
-        finding(
-            "Reserve revenue keeps growing with size",
-            "over 1% at the last step",
-            f"{late_growth:.1%}",
-            late_growth > 0.01,
-        ),
-    ]
-
-
 def _depth_figure(base: Outcome) -> Figure:
     edges_mwh = [0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, np.inf]
     labels = [f"under {edge:g}" for edge in edges_mwh[1:-1]] + ["10 or more"]
@@ -260,7 +143,7 @@ def _depth_figure(base: Outcome) -> Figure:
 
 
 def _sweep_figures(sweep: pd.DataFrame) -> dict[str, Figure]:
-    markets = _by_market(sweep)
+    markets = by_market(sweep)
     return {
         f"Revenue from {name}, by size and replacement cost (figure 2.5)": line_figure(
             pd.DataFrame(revenue.unstack()).rename(columns="{:,} $/MWh".format),

@@ -8,20 +8,12 @@ from ...scenarios.aggregator_schema import (
     EvChargingSettings,
     StorageAggregatorSettings,
 )
-from ..headlines import dollars
 from ..plots import Figure, bar_figure, time_figure
 from ..results import Results
-from .base import Check, Options, Study, finding, identity
-from .feeder_runs import (
-    CENT_USD,
-    DSO,
-    FEEDER,
-    Variant,
-    awards_mw,
-    running,
-    surplus_usd,
-    wholesale_price,
-)
+from ..wording import dollars
+from .base import CENT_USD, Check, Options, Study, finding, identity
+from .dso_runs import DSO, FEEDER, awards_mw, surplus_usd, wholesale_price
+from .variants import Variant, running
 
 _CURVE, _JOINT, _BLIND, _NONE = "bid-curve", "joint", "uncoordinated", "no aggregators"
 _CHECKED = [_JOINT, _CURVE, "price-taker"]
@@ -93,10 +85,14 @@ def _variants(options: Options) -> dict[tuple[str, str], Variant]:
     cases = {_FULL: full, _SIMPLE: simple.changed({"agents.iso.regulation": None})}
     variants: dict[tuple[str, str], Variant] = {}
     for case, variant in cases.items():
-        variants |= {(case, m): variant.with_dso(coordination=m) for m in [*_CHECKED, _BLIND]}
+        variants |= {
+            (case, m): variant.with_agent(DSO, coordination=m) for m in [*_CHECKED, _BLIND]
+        }
         variants[case, _NONE] = variants[case, _BLIND].without(AggregatorSettings)
     example = Variant("td-coordination", {})
-    return variants | {(_EXAMPLE, m): example.with_dso(coordination=m) for m in (_JOINT, _CURVE)}
+    return variants | {
+        (_EXAMPLE, m): example.with_agent(DSO, coordination=m) for m in (_JOINT, _CURVE)
+    }
 
 
 def _beside_the_talk(results: Results, printed: dict[str, tuple[float, float]]) -> pd.DataFrame:

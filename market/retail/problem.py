@@ -12,6 +12,8 @@ import numpy as np
 from ...core.arrays import Floats
 from .flexibility import Flexibility
 
+_TAIL_SHARE = 0.2  # of the scenarios, which count as the dearest
+
 
 @dataclass(frozen=True)
 class PricingTerms:
@@ -19,7 +21,6 @@ class PricingTerms:
     price_cap: float = 0.0
     margin_usd_per_mwh: float = 0.0  # paid on a schedule that is followed
     risk_weight: float = 0.0  # on the dearest scenarios' mean cost, against the mean of all
-    tail_share: float = 0.2  # of the scenarios, which count as the dearest
     violation_price: float = 10000.0
     solver: str = "highs"
 
@@ -68,7 +69,7 @@ class PricingProblem:
 
     @property
     def tail_count(self) -> float:
-        return max(self.terms.tail_share * len(self.wholesale_prices), 1.0)
+        return max(_TAIL_SHARE * len(self.wholesale_prices), 1.0)
 
     def wholesale_usd(self, draw_mw: Floats) -> float:
         """Return the mean cost over the scenarios, blended with its conditional value at risk."""

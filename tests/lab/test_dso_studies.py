@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 
 from gridbazaar.lab.studies import dso_phases, td_coordination
-from gridbazaar.lab.studies.feeder_runs import Variant
+from gridbazaar.lab.studies.variants import Variant
+from gridbazaar.scenarios.aggregator_schema import AggregatorSettings
 from support import ROOT, command, reference_data
 
 
 def study(name, keep, *overrides):
     """Run a study with only these of dso-34's aggregators. Return its checks, by name."""
-    dropped = Variant("dso-34", {}).aggregators().keys() - keep
+    dropped = Variant("dso-34", {}).agents(AggregatorSettings).keys() - keep
     overrides += tuple(f"agents.{agent}=null" for agent in sorted(dropped))
     settings = [word for override in overrides for word in ("--set", override)]
     result = command("study", name, "--out", "s", "--json", "--workers", 1, *settings)

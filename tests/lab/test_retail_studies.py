@@ -1,12 +1,12 @@
 """The retail studies and `forecast-value`, on scenarios cut down so that they are quick."""
 
 import json
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from gridbazaar.lab.studies import forecast_value
+from gridbazaar.lab.studies import dso_checks, forecast_value, peer_to_peer, retail_checks
+from gridbazaar.market.retail.rates import Tariffs
 from support import command
 
 
@@ -46,17 +46,52 @@ def test_peer_to_peer():
     assert bills["trading"] < bills["surplus only"] < bills["no trading"]
 
 
-def test_forecast_value_on_a_users_file(monkeypatch):
+def forecast_values(monkeypatch, prices_at, days):
     monkeypatch.setattr(forecast_value, "_PLAIN", ("seasonal_naive", "regression", "naive"))
     times = pd.date_range("2021-01-01", periods=24 * 30, freq="h", tz="UTC")
-    # The peak moves an hour later each day, so yesterday's is always wrong.
-    prices = 20 + 40 * (times.hour == 6 + times.day % 12)
-    Path("p.csv").write_text(pd.DataFrame({"time": times, "price": prices}).to_csv(index=False))
+    pd.DataFrame({"time": times, "price": prices_at(times)}).to_csv("p.csv", index=False)
     battery = "agents.battery={kind: battery, bus: hub, power_mw: 1, energy_mwh: 1, efficiency: 1}"
-    study("forecast-value", "days=2", battery, more=["--prices", "p.csv", "--timezone", "UTC"])
-    table = pd.read_csv("out/forecasters.csv", index_col="forecaster")
+    study(
+        "forecast-value", f"days={days}", battery, more=["--prices", "p.csv", "--timezone", "UTC"]
+    )
+    return pd.read_csv("out/forecasters.csv", index_col="forecaster")
+
+
+def test_forecast_value_on_a_users_file(monkeypatch):
+    # The peak moves an hour later each day, so yesterday's is always wrong.
+    table = forecast_values(monkeypatch, lambda t: 20 + 40 * (t.hour == 6 + t.day % 12), days=2)
     assert table.loc["perfect foresight", "profit, $ a day"] == pytest.approx(40)
     assert table.loc["naive", ["profit, $ a day", "MAE, $/MWh"]].tolist() == pytest.approx(
         [0, 80 / 24]
     )
     assert "take price files" in command("study", "peer-to-peer", "--prices", "p.csv").output
+
+
+def test_perfect_foresight_is_paid_to_fill_in_a_last_hour_of_negative_prices(monkeypatch):
+    table = forecast_values(
+        monkeypatch, lambda t: 20 + 40 * (t.hour == 12) - 70 * (t.hour == 23), 1
+    )
+    assert table.loc["perfect foresight", "profit, $ a day"] == pytest.approx(60 - 20 + 50)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("retail-pricing --set days=2", "of one day, not 2"),
+        ("degradation --set days=3", "run stacked-value --days 3"),
+        ("forecast-value --location north", "Give those by --prices"),
+    ],
+)
+def test_what_would_mislabel_a_figure_is_refused(arguments, cause):
+    result = command("study", *arguments.split())
+    assert result.exit_code == 2 and cause in " ".join(result.stderr.split())
+
+
+def test_an_identity_that_met_no_case_is_not_said_to_hold():
+    nothing = pd.Series(dtype=float)
+    for check in (
+        retail_checks._zero("Income is zero", nothing),
+        peer_to_peer._price_check(nothing, Tariffs(90, 30)),
+        dso_checks.no_surplus_check([]),
+    ):
+        assert (check.kind, check.passed) == ("finding", False)

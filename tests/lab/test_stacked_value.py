@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridbazaar as gb
-from gridbazaar.grid.cases.rts_gmlc import read_rts_gmlc, rts_gmlc_folder
+from gridbazaar.grid.cases.rts_gmlc import rts_gmlc_folder
 from gridbazaar.grid.simplify import relaxed
 from gridbazaar.lab.studies import stacked_value
 from gridbazaar.scenarios.loader import load_scenario
@@ -30,7 +30,10 @@ def test_the_grid_is_the_papers():
 
 
 def test_a_relaxed_unit_never_costs_more_and_costs_the_same_at_full_output():
-    for unit in read_rts_gmlc(None).thermal_units:
+    # All of the grid, as the other tests here have read it already.
+    units = World(*load_scenario("rts-wholesale", {"timezone": "UTC"})).system.thermal_units
+    assert len(units) == 73
+    for unit in units:
         least_mw, most_mw, hull = unit.limits.min_mw, unit.limits.max_mw, relaxed(unit).costs
         assert hull.running_usd_per_h(least_mw) <= unit.costs.min_output_usd_per_h + 1e-6
         assert hull.running_usd_per_h(most_mw) == pytest.approx(

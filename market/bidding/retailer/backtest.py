@@ -82,16 +82,13 @@ def try_designs(
 
 def _settled(days: Days, tree: ScenarioTree, design: Design) -> Outcome:
     """Clear the curves, and run the battery at the real-time prices that are then expected."""
-    plan, assets, prices = (
-        plan_bids(tree, design.assets, design.beta),
-        design.assets,
-        days.day_ahead,
-    )
-    hourly = zip(plan.power_curves, plan.virtual_curves, prices[-1].tolist(), strict=True)
+    assets, prices = design.assets, days.day_ahead[-1]
+    plan = plan_bids(tree, assets, design.beta)
+    hourly = zip(plan.power_curves, plan.virtual_curves, prices.tolist(), strict=True)
     position_mw = -np.array([cleared_mw(p, at) + cleared_mw(v, at) for p, v, at in hourly])
     earned_usd = 0.0
     if assets.battery:
-        expected = tree.expected_real_time(prices[-1])
+        expected = tree.expected_real_time(prices)
         power_mw = schedule_battery(assets.battery, assets.soc_mwh, expected)
         earned_usd = float(days.real_time[-1] @ power_mw)
     return Outcome(position_mw, days.cost_usd(position_mw) - earned_usd, earned_usd, plan)

@@ -43,7 +43,6 @@ def plan_bids(
     beta: float = 0.0,
     alpha: float = 0.95,
     solver: str = "highs",
-    limits: SearchLimits = _EXACT,
 ) -> Plan:
     """Return the best bids. Virtual bids take only the position that purchases cannot."""
     require_risk(beta, alpha)
@@ -51,7 +50,7 @@ def plan_bids(
     unhedged_usd = np.einsum("drt,snt->drsn", tree.real_time_prices, tree.net_load_mw) - battery_usd
     revenue_usd = assets.tariff_usd_per_mwh * tree.load_mw.paths.sum(axis=1)
     stage = FirstStage(tree, assets, unhedged_usd - revenue_usd, beta, alpha)
-    position_mw, gap_usd = stage.solve(limits, solver)
+    position_mw, gap_usd = stage.solve(_EXACT, solver)
     purchase_mw, virtual_mw = _split(position_mw, tree, assets)
 
     saving_usd = np.einsum("drt,dt->dr", tree.spreads, purchase_mw - virtual_mw)
@@ -76,9 +75,8 @@ def tail_risk(losses: Floats, probabilities: Floats, alpha: float) -> tuple[floa
     order = np.argsort(losses)
     reached = np.searchsorted(np.cumsum(probabilities[order])[:-1], alpha)
     quantile = float(losses[order[reached]])
-    return quantile, quantile + float(probabilities @ np.maximum(losses - quantile, 0)) / (
-        1 - alpha
-    )
+    excess = float(probabilities @ np.maximum(losses - quantile, 0))
+    return quantile, quantile + excess / (1 - alpha)
 
 
 def require_risk(beta: float, alpha: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import InputError
+from ....forecasting.history import DAY
 from ....forecasting.reduction import fast_forward
 from ....forecasting.sarima import (
     Sampler,
@@ -18,7 +19,6 @@ from ....forecasting.sarima import (
 from .tree import Branches, ScenarioTree
 
 _PRICE_DECIMALS, _POWER_DECIMALS = 2, 3  # cents and kW
-_DAY_HOURS = 24
 _CLIPPED = 0.025  # of the changes at each end, so that no spike sets the pass-through
 _MOST_SAMPLES = 5000  # the reduction holds every pair's distance
 
@@ -91,7 +91,7 @@ class History:
         It is the slope between their changes from day to day, with the extremes clipped. It is 1
         where the day-ahead price has never changed.
         """
-        changes = self._both_prices[:, _DAY_HOURS:] - self._both_prices[:, :-_DAY_HOURS]
+        changes = self._both_prices[:, DAY:] - self._both_prices[:, :-DAY]
         if not changes.size:
             return 1.0
         least, most = np.quantile(changes, [_CLIPPED, 1 - _CLIPPED], axis=1, keepdims=True)
