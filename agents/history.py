@@ -7,8 +7,6 @@ from ..core.arrays import Floats
 from ..core.time import DAY_S, HISTORY_DAYS, HOUR_S
 from ..grid.profiles import Series
 
-__all__ = ["HISTORY_DAYS", "Records", "has_history", "hours_before"]
-
 
 class Records(Struct):
     """An agent's own hourly values of the last `HISTORY_DAYS`, by name."""

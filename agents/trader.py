@@ -3,24 +3,22 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-import msgspec
 import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import RunError
 from ..core.time import HOUR_S
 from ..cosim.participant import handles
-from ..cosim.wire import encode
-from ..market.bids import Curve, curve_fault
+from ..market.bids import Curve
 from ..market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
 from ..market.services import ServiceTerms
 from .base import Agent, Setup
 from .feedback import attach_feedback
 from .messages import Forecast, Opening, price_quantity
+from .strategies.answers import as_delivered, curves_fault
 from .strategies.base import DayView, Strategy
 
 _Answer = TypeVar("_Answer")
-_RATING_TOLERANCE_MW = 1e-6
 
 
 class Trader(Agent):
@@ -70,8 +68,8 @@ class Trader(Agent):
     def plain(self, answer: object, kind: type[_Answer], wanted: str) -> _Answer:
         """Return a strategy's answer as the bus would deliver it, if it is a `kind`."""
         try:
-            return msgspec.msgpack.decode(encode(answer), type=kind)
-        except (msgspec.MsgspecError, TypeError) as error:
+            return as_delivered(answer, kind)
+        except TypeError as error:
             raise RunError(f"its strategy must return {wanted}, but did not ({error}).") from None
 
     def vetted(
@@ -84,23 +82,7 @@ class Trader(Agent):
         """Return the curves if each is valid and within its period's range. If not, record why."""
         opening = self.opening
         prices = (opening.price_floor, opening.price_cap) if is_wholesale else (-np.inf, np.inf)
-        if fault := _fault(curves, prices, ranges_mw):
+        if fault := curves_fault(curves, prices, ranges_mw):
             self.record_event("bid_rejected", f"{resource}: {fault}")
             return None
         return tuple(curves)
-
-
-def _fault(
-    curves: Sequence[Curve], prices: tuple[float, float], ranges_mw: Sequence[tuple[float, float]]
-) -> str | None:
-    if len(curves) != len(ranges_mw):
-        return f"it has {len(curves)} curves, and the market has {len(ranges_mw)} periods"
-    for curve, (least_mw, most_mw) in zip(curves, ranges_mw, strict=True):
-        if fault := curve_fault(curve, *prices):
-            return fault
-        if max(least_mw - curve.least_mw, curve.most_mw - most_mw) > _RATING_TOLERANCE_MW:
-            return (
-                f"it spans {curve.least_mw:g} to {curve.most_mw:g} MW, beyond the resource's "
-                f"{least_mw:g} to {most_mw:g} MW"
-            )
-    return None

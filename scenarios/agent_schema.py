@@ -44,6 +44,8 @@ class IsoSettings(StrategicSettings):
     """With `false`, there is only the real-time market, and every unit is always on."""
     look_ahead_hours: Annotated[int, Field(ge=0, le=144)] = 24
     """Hours after the operating day that the commitment also covers."""
+    relax_look_ahead: bool = True
+    """From its third hour on, the look-ahead may commit a unit in part, which is much quicker."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 0.01
     """The commitment is proved to cost at most this share more than the best one."""
     node_limit: Annotated[int, Field(ge=1, le=10**9)] | None = None
@@ -165,6 +167,10 @@ class RetailerBatterySettings(Settings):
     """Each way."""
     initial_soc: Annotated[float, Field(ge=0, le=1)] = 0.0
     """As a share of its capacity. It ends each day there too."""
+
+    @property
+    def first_soc_mwh(self) -> float:
+        return self.initial_soc * self.energy_mwh
 
 
 class RetailerSettings(StrategicSettings):

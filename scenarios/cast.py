@@ -1,7 +1,8 @@
 """Who is in a run: the scenario's agents, multiplied by `count`, and those that it implies."""
 
+import copy
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Generic, TypeVar
 
 from ..agents.auditor import AUDITOR
@@ -78,38 +79,61 @@ class Cast:
     def buyer_of(self, feeder: str) -> str | None:
         return self._buyers.get(feeder)
 
+    def operator_of(self, feeder: str | None) -> str:
+        """Return whom an agent bids to: its feeder's buyer, or else the ISO."""
+        assert self.iso is not None
+        return self._buyers[feeder] if feeder else self.iso
+
+    def members(self, given: list[str]) -> list[str]:
+        """Return the agents that are named, one by one or by the name before their numbers."""
+        names = []
+        for name in given:
+            found = [role.name for role in self.roles.values() if name in (role.name, role.key)]
+            if not found:
+                raise InputError(f"there is no agent '{name}'. {suggest(name, self.roles)}")
+            names += found
+        return list(dict.fromkeys(names))
+
+    def part(self, names: Collection[str]) -> "Cast":
+        part = copy.copy(self)
+        part.roles = {name: role for name, role in self.roles.items() if name in names}
+        return part
+
+    def with_neighbours(self, names: Collection[str]) -> set[str]:
+        """Return these agents, and all who share a feeder's model with them."""
+        feeder_of = {n: getattr(r.settings, "feeder", None) or n for n, r in self.roles.items()}
+        feeders = {feeder_of[name] for name in names}
+        return {name for name, feeder in feeder_of.items() if feeder in feeders}
+
     def wholesale_buses(self) -> list[str]:
         """Return the buses that agents name, on the transmission grid."""
-        buses: list[str] = []
-        for s in (role.settings for role in self.roles.values()):
-            if not getattr(s, "feeder", None):
-                sites = (s, *getattr(s, "sites", {}).values())
-                buses += [str(vars(site)["bus"]) for site in sites if getattr(site, "bus", None)]
-                buses += getattr(s, "buses", None) or ()
-        return list(dict.fromkeys(buses))
+        return list(dict.fromkeys(bus for _, bus in self._named_buses()))
+
+    def check_against(self, system: PowerSystem) -> None:
+        for place, bus in self._named_buses():
+            with self._origin.blaming("agents", *place):
+                system.network.number(bus)
+        units = {unit.name for unit in system.units}
+        for role in self.of(BatterySettings):
+            if role.name in units:
+                problem = "a unit has the same name as this battery. Rename one."
+                raise self._origin.error(("agents", role.key), problem)
+
+    def _named_buses(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Yield each bus of the transmission grid that is named, after its key."""
+        for key, s in {role.key: role.settings for role in self.roles.values()}.items():
+            if (bus := getattr(s, "bus", None)) and not getattr(s, "feeder", None):
+                yield (key, "bus"), bus
+            for name, site in getattr(s, "sites", {}).items():
+                yield (key, "sites", name, "bus"), site.bus
+            for bus in getattr(s, "buses", None) or ():
+                yield (key, "buses"), bus
 
     def add_default(self, name: str, settings: GeneratorSettings | ForecasterSettings) -> str:
         while name in self.roles:
             name = f"default_{name}"
         self._add(Role(name, name, settings))
         return name
-
-    def deal_units(self, system: PowerSystem) -> dict[str, set[str]]:
-        """Return the names of each generator agent's units. A default agent takes any left over."""
-        chosen: dict[str, list[str]] = {}
-        owner: dict[str, str] = {}
-        blocks = {role.key: role.settings for role in self.of(GeneratorSettings)}
-        for key, settings in sorted(blocks.items(), key=lambda b: not (b[1].units or b[1].fuels)):
-            with self._origin.blaming("agents", key):
-                chosen[key] = _choose_units(settings, system, owner)
-            owner |= dict.fromkeys(chosen[key], key)
-        if self.iso and (rest := [unit.name for unit in system.units if unit.name not in owner]):
-            chosen[self.add_default("generators", GeneratorSettings(kind="generator"))] = rest
-        dealt: dict[str, set[str]] = {}
-        for key, units in chosen.items():
-            owners = [role.name for role in self.roles.values() if role.key == key]
-            dealt |= {name: set(units[turn :: len(owners)]) for turn, name in enumerate(owners)}
-        return dealt
 
     def _add(self, role: Role[AgentSettings]) -> None:
         if role.name in _RESERVED or role.name in self.roles or "/" in role.name:
@@ -122,7 +146,10 @@ class Cast:
     def _check_iso(self) -> None:
         for role in self.roles.values():
             if not (self.iso or isinstance(role.settings, FeederSettings)):
-                problem = f"a {role.settings.kind} needs a market. Add an agent of `kind: iso`."
+                problem = (
+                    f"a {role.settings.kind} needs a market. Add an agent of `kind: iso` or "
+                    "`kind: replay_iso`."
+                )
                 raise self._origin.error(("agents", role.key), problem)
 
     def _check_feeders(self) -> None:
@@ -167,36 +194,3 @@ class Cast:
             ):
                 problem = f"the prosumer '{role.name}' needs a tariff. Give an `import_price`."
                 raise self._origin.error(("agents", buyer.key), problem)
-
-
-def _choose_units(
-    settings: GeneratorSettings, system: PowerSystem, owner: dict[str, str]
-) -> list[str]:
-    names, fuels = (
-        [unit.name for unit in system.units],
-        sorted({unit.fuel for unit in system.units}),
-    )
-    for pattern in settings.units or ():
-        if not any(_matches(name, pattern) for name in names):
-            raise InputError(f"no unit matches '{pattern}'. {suggest(pattern, names)}")
-    for fuel in settings.fuels or ():
-        if fuel not in fuels:
-            raise InputError(f"no unit has the fuel '{fuel}'. {suggest(fuel, fuels)}")
-    chosen = [
-        unit.name
-        for unit in system.units
-        if any(_matches(unit.name, pattern) for pattern in settings.units or ["*"])
-        and unit.fuel in (settings.fuels or fuels)
-        and (settings.units or settings.fuels or unit.name not in owner)
-    ]
-    if taken := [name for name in chosen if name in owner]:
-        raise InputError(f"the unit {taken[0]} already belongs to '{owner[taken[0]]}'.")
-    if len(chosen) < settings.count:
-        raise InputError(
-            f"{len(chosen)} units are left for it, too few for {settings.count} owner(s)."
-        )
-    return chosen
-
-
-def _matches(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(name, pattern)

@@ -39,27 +39,16 @@ class DistributionBuilder:
         self._setup, self._cast, self._origin = setup, cast, origin
         self._system, self._feeders = system, feeders
 
-    def build_operators(self, iso: str, forecaster: str, strategies: Mapping[str, Any]) -> None:
+    def build(self, iso: str, forecaster: str, strategies: Mapping[str, Any]) -> None:
         for dso in self._cast.of(DsoSettings):
             self._build_dso(dso, iso, forecaster, strategies[dso.name])
         for name, role in self._cast.roles.items():
             if isinstance(role.settings, AggregatorSettings):
-                self._build_aggregator(name, role.key, role.settings, iso, strategies[name])
-
-    def rules_of(self, s: DsoSettings) -> FeederRules:
-        return FeederRules(
-            s.coordination,
-            s.model,
-            s.ac_check,
-            s.repair_violations,
-            s.violation_price,
-            s.balance_phases,
-            s.imbalance_price,
-            solver=self._setup.solver,
-        )
+                self._build_aggregator(name, role.key, role.settings, strategies[name])
 
     def _build_dso(self, role: Role[DsoSettings], iso: str, forecaster: str, strategy: Any) -> None:
-        s, feeders, rules = role.settings, self._feeders, self.rules_of(role.settings)
+        s, feeders = role.settings, self._feeders
+        rules = feeder_rules(s, self._setup.solver)
         model = feeders.operator_model(s.feeder, role.key, s.model if rules.sees_network else None)
         metering = feeders.metering(s.feeder)
         territory = Territory(
@@ -73,19 +62,13 @@ class DistributionBuilder:
         )
         Dso(role.name, self._setup, strategy, iso, forecaster, territory)
 
-    def _build_aggregator(
-        self, name: str, key: str, s: AggregatorSettings, iso: str, strategy: Any
-    ) -> None:
+    def _build_aggregator(self, name: str, key: str, s: AggregatorSettings, strategy: Any) -> None:
         if s.feeder is None:
-            with self._origin.blaming("agents", key, "bus"):
-                self._system.network.number(s.bus)
             placed, bus = [Placed(key, Meter(name, name, s.bus), s)], s.bus
         else:
             placed, bus = self._feeders.placed[name], self._feeders.wholesale_bus(s.feeder)
-        operator = (self._cast.buyer_of(s.feeder) if s.feeder else None) or iso
-        connection = Connection(
-            operator, s.feeder, bus, {p.meter.resource: p.meter.location for p in placed}
-        )
+        locations = {p.meter.resource: p.meter.location for p in placed}
+        connection = Connection(self._cast.operator_of(s.feeder), s.feeder, bus, locations)
         with self._origin.blaming("agents", key):
             devices = [self._device(p, bus) for p in placed]
         regulation = RegulationCosts(
@@ -127,3 +110,16 @@ class DistributionBuilder:
         return self._system.availability.select(
             [column], s.power_mw / max(self._system.variable_units[column].max_mw, 1e-9)
         )
+
+
+def feeder_rules(s: DsoSettings, solver: str = "highs") -> FeederRules:
+    return FeederRules(
+        s.coordination,
+        s.model,
+        s.ac_check,
+        s.repair_violations,
+        s.violation_price,
+        s.balance_phases,
+        s.imbalance_price,
+        solver=solver,
+    )

@@ -2,7 +2,7 @@
 
 from ..agents.messages import RECORDER, Bids, DeviceBids, Event
 from ..agents.phases import Phase
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError
 from ..core.streams import random_stream
 from ..cosim.clock import Moment
 from ..cosim.wire import Envelope, encode
@@ -27,7 +27,7 @@ class Links:
         self._links: dict[tuple[str, str], tuple[str, LinkSettings]] = {}  # by agent and market
         for key, link in scenario.links.items():
             with origin.blaming("links", key, "agents"):
-                for agent in cast_members(cast, link.agents):
+                for agent in cast.members(link.agents):
                     for market in dict.fromkeys(link.markets):
                         self._require_free(cast, agent, market)
                         self._links[agent, market] = key, link
@@ -69,14 +69,3 @@ class Links:
             )
         if taken := self._links.get((agent, market)):
             raise InputError(f"the {market} bids of '{agent}' already take the link '{taken[0]}'.")
-
-
-def cast_members(cast: Cast, given: list[str]) -> list[str]:
-    """Return the agents that are named, one by one or by the name before their numbers."""
-    names = []
-    for name in given:
-        found = [role.name for role in cast.roles.values() if name in (role.name, role.key)]
-        if not found:
-            raise InputError(f"there is no agent '{name}'. {suggest(name, cast.roles)}")
-        names += found
-    return list(dict.fromkeys(names))

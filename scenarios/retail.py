@@ -38,24 +38,11 @@ class RetailBuilder:
     def __init__(self, setup: Setup, cast: Cast, feeders: FeederBuilder, data: DataFiles) -> None:
         self._setup, self._cast, self._feeders, self._data = setup, cast, feeders, data
 
-    def scopes(self) -> dict[str, RetailScope]:
-        """Return what the auditor must know of each operator."""
-        scopes = {}
-        for rmo in self._cast.of(RmoSettings):
-            scheme, households = self._scheme(rmo.settings), self._households(rmo)
-            devices = {role.name: device_of(role.settings) for role in households}
-            scopes[rmo.name] = RetailScope(
-                not scheme.seeks_profit,
-                scheme.subsidy_rate * scheme.pays_subsidy,
-                _tariffs(rmo.settings),
-                frozenset(r.name for r in households if isinstance(r.settings, ProsumerSettings)),
-                {name: (d.store, d.first_mwh) for name, d in devices.items() if d},
-            )
-        return scopes
-
     def build(self, iso: str, forecaster: str, strategies: Mapping[str, Any]) -> None:
-        for rmo, scope in zip(self._cast.of(RmoSettings), self.scopes().values(), strict=True):
+        """A host builds its agents' neighbours too, but with no strategy."""
+        for rmo in self._cast.of(RmoSettings):
             s, feeder = rmo.settings, self._feeders.roles[rmo.settings.feeder]
+            scope = retail_scope(s, self._cast)
             model = self._feeders.operator_model(feeder.name, rmo.key, "admittance")
             franchise = Franchise(
                 feeder.name,
@@ -64,18 +51,15 @@ class RetailBuilder:
                 self._feeders.metering(feeder.name),
                 scope.stores.keys() - scope.prosumers,
                 scope.prosumers,
-                self._scheme(s),
+                _scheme(s, self._setup.solver),
                 s.scenario_days,
                 scope.tariffs,
                 s.local_trading,
             )
-            Rmo(rmo.name, self._setup, strategies[rmo.name], iso, forecaster, franchise)
-            for role in self._households(rmo):
-                self._build_household(role, rmo.name, strategies[role.name])
-
-    def _households(self, rmo: Role[RmoSettings]) -> list[Role[HouseholdSettings]]:
-        roles = self._cast.of(HouseholdSettings)
-        return [role for role in roles if role.settings.feeder == rmo.settings.feeder]
+            strategy: Any = strategies.get(rmo.name)
+            Rmo(rmo.name, self._setup, strategy, iso, forecaster, franchise)
+            for role in _households(s, self._cast):
+                self._build_household(role, rmo.name, strategies.get(role.name))
 
     def _build_household(self, role: Role[HouseholdSettings], rmo: str, strategy: Any) -> None:
         s, share = role.settings, getattr(role.settings, "load_share", 0.0)
@@ -85,7 +69,8 @@ class RetailBuilder:
             self._series(role, "load"),
             self._series(role, "solar"),
             s.load_variation,
-            device_of(s),
+            _device(s),
+            s.battery.energy_mwh if s.battery else None,
             self._feeders.load_of(s.feeder).select([0], share) if share else None,
         )
         if isinstance(s, CustomerSettings):
@@ -104,29 +89,45 @@ class RetailBuilder:
             return Series(profile, profile)
         return None
 
-    def _scheme(self, s: RmoSettings) -> Scheme:
-        terms = PricingTerms(
-            margin_usd_per_mwh=s.margin_usd_per_mwh,
-            risk_weight=s.risk_weight,
-            solver=self._setup.solver,
-        )
-        most_in, most_out = (
-            np.inf if mw is None else mw for mw in (s.max_import_mw, s.max_export_mw)
-        )
-        return Scheme(
-            s.objective == "profit",
-            s.signals == "single",
-            s.subsidy_rate,
-            s.network,
-            s.mean_price,
-            s.price_cap,
-            terms,
-            Effort(s.price_trials, s.node_limit),
-            (-most_out, most_in),
-        )
+
+def retail_scope(s: RmoSettings, cast: Cast) -> RetailScope:
+    """Return what the auditor must know of an operator."""
+    scheme, households = _scheme(s), _households(s, cast)
+    devices = {role.name: _device(role.settings) for role in households}
+    return RetailScope(
+        not scheme.seeks_profit,
+        scheme.subsidy_rate * scheme.pays_subsidy,
+        None if s.import_price is None else Tariffs(s.import_price, s.export_price),
+        frozenset(role.name for role in households if isinstance(role.settings, ProsumerSettings)),
+        {name: (device.store, device.first_mwh) for name, device in devices.items() if device},
+    )
 
 
-def device_of(s: HouseholdSettings) -> Device | None:
+def _households(s: RmoSettings, cast: Cast) -> list[Role[HouseholdSettings]]:
+    return [role for role in cast.of(HouseholdSettings) if role.settings.feeder == s.feeder]
+
+
+def _scheme(s: RmoSettings, solver: str = "highs") -> Scheme:
+    terms = PricingTerms(
+        margin_usd_per_mwh=s.margin_usd_per_mwh,
+        risk_weight=s.risk_weight,
+        solver=solver,
+    )
+    most_in, most_out = (np.inf if mw is None else mw for mw in (s.max_import_mw, s.max_export_mw))
+    return Scheme(
+        s.objective == "profit",
+        s.signals == "single",
+        s.subsidy_rate,
+        s.network,
+        s.mean_price,
+        s.price_cap,
+        terms,
+        Effort(s.price_trials, s.node_limit),
+        (-most_out, most_in),
+    )
+
+
+def _device(s: HouseholdSettings) -> Device | None:
     if s.battery:
         return home_battery(s.battery)
     if not isinstance(s, CustomerSettings):
@@ -160,7 +161,3 @@ def home_battery(s: HomeBatterySettings) -> HomeBattery:
         s.wear_usd_per_mwh,
     )
     return HomeBattery(store, s.power_mw, first * s.energy_mwh, final * s.energy_mwh)
-
-
-def _tariffs(s: RmoSettings) -> Tariffs | None:
-    return None if s.import_price is None else Tariffs(s.import_price, s.export_price)

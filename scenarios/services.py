@@ -1,5 +1,6 @@
 """Build the ISO's requirements and its AGC signal from its `reserve` and `regulation` blocks."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -28,12 +29,8 @@ class ServiceBuilder:
     def __init__(
         self, scenario: Scenario, origin: Origin, calendar: Calendar, system: PowerSystem
     ) -> None:
-        self._scenario, self._origin, self._calendar, self._system = (
-            scenario,
-            origin,
-            calendar,
-            system,
-        )
+        self._scenario, self._origin = scenario, origin
+        self._calendar, self._system = calendar, system
         self.files: list[Path] = []
         self.notices: list[str] = []
 
@@ -96,13 +93,14 @@ class ServiceBuilder:
             raise InputError(
                 "this grid has no requirement of its own. Give `requirement_mw` or `load_share`."
             )
-        path = (
-            None
-            if grid.source == RTS_GMLC
-            else self._origin.resolve(("grid", "source"), grid.source)
-        )
-        folder = Folder(rts_gmlc_folder(path), self.files, self.notices)
-        series = rts_reserves.read_requirement(folder, name, self._calendar.standard_offset_s)
+        offset_s = self._calendar.standard_offset_s
+        if grid.source == RTS_GMLC:
+            series, folder = _installed_requirement(name, offset_s)
+        else:
+            path = self._origin.resolve(("grid", "source"), grid.source)
+            series, folder = self._origin.once(_requirement, path, name, offset_s)
+        self.files += folder.files
+        self.notices += folder.notices
         if grid.average_day:
             return averaged(series, grid.average_day, self._calendar)
         if series.start_s > self._calendar.start_s or series.end_s < self._system.end_s:
@@ -118,3 +116,13 @@ class ServiceBuilder:
         return read_signal(
             path, settings.agc_seconds, self._calendar.start_s, settings.signal_column
         )
+
+
+def _requirement(path: Path | None, name: str, utc_offset_s: int) -> tuple[Series, Folder]:
+    folder = Folder(rts_gmlc_folder(path))
+    return rts_reserves.read_requirement(folder, name, utc_offset_s), folder
+
+
+@lru_cache(maxsize=5)  # three areas' reserves, and regulation up and down
+def _installed_requirement(name: str, utc_offset_s: int) -> tuple[Series, Folder]:
+    return _requirement(None, name, utc_offset_s)

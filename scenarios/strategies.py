@@ -1,8 +1,10 @@
 """Make the strategy that a scenario names: a bundled one, `file.py:Class` or `module:Class`."""
 
+from collections.abc import Iterable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -12,24 +14,43 @@ from ..core.errors import InputError, suggest
 from ..core.plugins import Plugins
 from ..forecasting.catalogue import MODELS, bundled_model
 from ..forecasting.model import ForecastModel
-from .agent_schema import ForecasterSettings
+from .agent_schema import BatterySettings, DsoSettings, ForecasterSettings, RetailerSettings
+from .cast import Cast
 from .catalogue import STRATEGIES, installed
 from .loader import Origin
 from .problems import explain
+from .retail_schema import RmoSettings
 from .settings import StrategicSettings
 
 
-class StrategyMaker:
-    def __init__(self, origin: Origin) -> None:
-        self._origin, self._plugins = origin, origin.once(Plugins)
+class Strategies:
+    """Each is made when first asked for, so that a host loads no code of another's agents."""
+
+    def __init__(self, cast: Cast, origin: Origin) -> None:
+        self._cast, self._origin, self._plugins = cast, origin, origin.once(Plugins)
         self._named: list[Path] = []  # in parameters
+        self.made: dict[str, Any] = {}  # by agent
 
     @property
     def files(self) -> list[Path]:
         return [*self._plugins.files, *self._named]
 
-    def make(self, key: str, kind: str, settings: StrategicSettings) -> Strategy:
-        """Return a new strategy for the agent that has `key` in the scenario."""
+    def make(self, names: Iterable[str]) -> None:
+        for role in (self._cast.roles[name] for name in names):
+            if isinstance(role.settings, StrategicSettings) and role.name not in self.made:
+                self.made[role.name] = self._new(role.key, role.settings.kind, role.settings)
+
+    def need_forecasts(self, name: str) -> bool:
+        settings = self._cast.roles[name].settings
+        if isinstance(settings, DsoSettings | RmoSettings):  # they plan on forecasts regardless
+            return True
+        if isinstance(settings, RetailerSettings) and settings.battery:
+            return True  # with no day-ahead market, it is scheduled on them
+        self.make([name])
+        has_foresight = isinstance(settings, BatterySettings) and settings.foresight
+        return name in self.made and self.made[name].needs_forecasts and not has_foresight
+
+    def _new(self, key: str, kind: str, settings: StrategicSettings) -> Strategy:
         with self._origin.blaming("agents", key, "strategy"):
             found = self._find(key, kind, settings.strategy)
         try:

@@ -80,6 +80,7 @@ class IsoBuilder:
             s.gap,
             s.node_limit,
             self._scenario.solver,
+            s.relax_look_ahead,
         )
         services = ServiceBuilder(self._scenario, self._origin, self._setup.calendar, self._system)
         kinds = (DsoSettings, RmoSettings, RetailerSettings)

@@ -7,13 +7,13 @@ from msgspec import Struct
 
 from ...core.arrays import Floats
 from ...core.errors import RunError
-from ...core.time import HOUR_S
+from ...core.time import HISTORY_DAYS, HOUR_S
 from ...cosim.participant import handles
 from ...grid.profiles import Series
 from ...market.records import Cost, StorageStatus
 from ...market.retail.devices import Device
 from ..base import Setup
-from ..history import HISTORY_DAYS, hours_before
+from ..history import hours_before
 from ..messages import RECORDER, CostReport, RetailTerms, StorageReport
 from ..phases import Phase
 from ..strategies.household import HouseholdStrategy
@@ -30,6 +30,7 @@ class Premises:
     solar: Series | None
     variation: float  # of its load from hour to hour, as the spread of its logarithm
     device: Device | None
+    capacity_mwh: float | None  # of a battery, of which it may use only a part
     feeder_load: Series | None = None  # its share of the feeder's own, at nominal voltage
 
 
@@ -110,7 +111,7 @@ class Household(Trader):
         who, wear_usd = (self.now_s, self.name, self.name), store.wear_usd(power_mw, period_h)
         status = StorageStatus(
             *who, self.state.stored_mwh, max(0.0, -power_mw), max(0.0, power_mw), 0.0, wear_usd,
-            None, 0, store.most_mwh,
+            None, 0, self._premises.capacity_mwh or store.most_mwh,
         )  # fmt: skip
         self.send(RECORDER, StorageReport(status))
         if wear_usd:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar
 
+from ...core.time import HISTORY_DAYS
 from ...grid.battery import Battery
 from ...grid.wear import WearModel
 from ...market.bidding.two_settlement.days import PriceDays
 from ...market.bids import Curve
 from ...market.services import CAPACITY_OF, RESERVE, ServiceOffer, ServiceTerms
-from ..history import HISTORY_DAYS
 from .base import DayView, Strategy
 
 

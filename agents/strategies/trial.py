@@ -6,11 +6,9 @@ from dataclasses import fields, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from ...core.errors import InputError, suggest
-from ...cosim.wire import encode
 from ...grid.battery import Battery
 from ...grid.units import Step, ThermalUnit, UnitCosts, UnitLimits, unit_fault
 from ...market.bidding.two_settlement.days import PriceDays
@@ -19,6 +17,7 @@ from ...market.retail.devices import HomeBattery
 from ...market.retail.flexibility import Store
 from ...market.services import NO_TERMS
 from .aggregator import AggregatorDay, AggregatorInterval, AggregatorStrategy
+from .answers import as_delivered, curves_fault
 from .base import DayView, Strategy
 from .battery import BatteryDay, BatteryInterval, BatteryStrategy
 from .buyer import BuyerDay, BuyerStrategy
@@ -116,25 +115,16 @@ def _fault(name: str, view: Any, answer: Any) -> str | None:
     if name not in ("day_ahead", "real_time", "bid"):
         return None
     curves = _as(answer, list[Curve]) if name == "day_ahead" else [_as(answer, Curve)]
-    if name == "day_ahead" and len(curves) != view.hours:
-        return f"it has {len(curves)} curves, and the market has {view.hours} periods"
-    least_mw, most_mw = _range_mw(view)
-    for curve in curves:
-        if fault := curve_fault(curve, _FLOOR, _CAP):
-            return fault
-        if curve.least_mw < least_mw - 1e-6 or curve.most_mw > most_mw + 1e-6:
-            spans = f"it spans {curve.least_mw:g} to {curve.most_mw:g} MW"
-            return f"{spans}, beyond the resource's {least_mw:g} to {most_mw:g} MW"
-    return None
+    periods = view.hours if name == "day_ahead" else 1
+    return curves_fault(curves, (_FLOOR, _CAP), [_range_mw(view)] * periods)
 
 
 def _range_mw(view: object) -> tuple[float, float]:
     if isinstance(view, BatteryDay | BatteryInterval):
         return view.battery.range_mw
     if isinstance(view, ProsumerInterval):
-        return view.surplus_mw + view.battery_range_mw[0], view.surplus_mw + view.battery_range_mw[
-            1
-        ]
+        least_mw, most_mw = view.battery_range_mw
+        return view.surplus_mw + least_mw, view.surplus_mw + most_mw
     if isinstance(view, AggregatorDay | AggregatorInterval):
         curves = view.truthful if isinstance(view, AggregatorDay) else [view.truthful]
         return min(c.least_mw for c in curves), max(c.most_mw for c in curves)
@@ -142,8 +132,7 @@ def _range_mw(view: object) -> tuple[float, float]:
 
 
 def _as(answer: object, kind: Any) -> Any:
-    """Return the answer as the bus would deliver it."""
     try:
-        return msgspec.msgpack.decode(encode(answer), type=kind)
-    except (msgspec.MsgspecError, TypeError) as error:
+        return as_delivered(answer, kind)
+    except TypeError as error:
         raise InputError(f"The answer has the wrong type ({error}).") from None
