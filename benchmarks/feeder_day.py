@@ -2,7 +2,7 @@
 
 python benchmarks/feeder_day.py IEEE123Master.dss 8500-Node/Master.dss
 
-Each day has 24 hourly intervals, with `bid-curve` coordination and AC-checked dispatch, and runs in
+Each day has 24 hourly intervals, with `bid_curve` coordination and AC-checked dispatch, and runs in
 a process of its own. The aggregators, 20 of each kind, sit at nodes drawn with a fixed seed, and
 their ratings add up to the feeder's nominal load.
 """

@@ -13,9 +13,9 @@ from gridbazaar.scenarios import retail_schema as retail
 from gridbazaar.scenarios.agent_schema import KINDS, RetailerBatterySettings
 from gridbazaar.scenarios.aggregator_schema import AggregatorSettings
 from gridbazaar.scenarios.battery_schema import SiteSettings, WearSettings
-from gridbazaar.scenarios.bus_schema import LinkSettings
 from gridbazaar.scenarios.event_schema import EventSettings
 from gridbazaar.scenarios.file_schema import ReadSettings, SeriesFile
+from gridbazaar.scenarios.link_schema import LinkSettings
 from gridbazaar.scenarios.schema import Scenario
 from gridbazaar.scenarios.service_schema import RegulationSettings, ReserveSettings
 

@@ -41,7 +41,7 @@ def aggregators():
         agents[f"esag_{n}"] = on(
             bus, "storage_aggregator", initial_soc_mwh=0.45, **store, **by_phase
         )
-    fleet = {"power_mw": 0.2, "regulation_mw": 0.1, "energy_mwh": 0.5, "arrival_mwh": 0.2}
+    fleet = {"power_mw": 0.2, "regulation_mw": 0.1, "energy_mwh": 0.5, "arrival_soc_mwh": 0.2}
     for n, bus in enumerate(BUSES[::2], start=1):
         agents[f"evcs_{n}"] = on(bus, "ev_charging", price=27 * draw(1, 1.12), **fleet, **by_phase)
     return agents

@@ -140,8 +140,8 @@ class DsoSettings(StrategicSettings):
     """How it buys its customers' load day ahead: `forecast`, or your own."""
     feeder: Name
     """The feeder agent that it buys for."""
-    coordination: Literal["bid-curve", "price-taker", "joint", "uncoordinated"] = "bid-curve"
-    """`bid-curve`, `price-taker`, `joint` or `uncoordinated`."""
+    coordination: Literal["bid_curve", "price_taker", "joint", "uncoordinated"] = "bid_curve"
+    """`bid_curve`, `price_taker`, `joint` or `uncoordinated`."""
     model: Literal["admittance", "lindistflow"] = "admittance"
     """Its linear feeder model: `admittance`, with losses, or `lindistflow`."""
     ac_check: bool = True
@@ -165,12 +165,14 @@ class RetailerBatterySettings(Settings):
     """Its capacity."""
     efficiency: Annotated[float, Field(gt=0, le=1)] = 0.95
     """Each way."""
-    initial_soc: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """As a share of its capacity. It ends each day there too."""
+    initial_soc_mwh: NonNegative = 0.0
+    """It ends each day there too."""
 
-    @property
-    def first_soc_mwh(self) -> float:
-        return self.initial_soc * self.energy_mwh
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.initial_soc_mwh > self.energy_mwh:
+            raise ValueError(f"initial_soc_mwh, {self.initial_soc_mwh:g}, is above energy_mwh")
+        return self
 
 
 class RetailerSettings(StrategicSettings):

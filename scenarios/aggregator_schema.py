@@ -102,14 +102,14 @@ class EvChargingSettings(AggregatorSettings):
     kind: Literal["ev_charging"]
     energy_mwh: Positive
     """Their capacity."""
-    arrival_mwh: NonNegative = 0.0
+    arrival_soc_mwh: NonNegative = 0.0
     """Their charge as they plug in."""
-    target_share: _Share = 0.9
+    target_soc_share: _Share = 0.9
     """The share of their capacity that they need as they leave."""
-    arrive_hour: Annotated[int, Field(ge=0, le=23)] = 15
+    arrival_hour: Annotated[int, Field(ge=0, le=23)] = 15
     """Local."""
-    depart_hour: Annotated[int, Field(ge=0, le=24)] = 24
-    """Local. If it is not after `arrive_hour`, they stay overnight."""
+    departure_hour: Annotated[int, Field(ge=0, le=24)] = 24
+    """Local. If it is not after `arrival_hour`, they stay overnight."""
     efficiency: _Share = 0.95
     """Of charging."""
     price: float = 0.0
@@ -117,11 +117,11 @@ class EvChargingSettings(AggregatorSettings):
 
     @model_validator(mode="after")
     def _can_be_charged(self) -> Self:
-        hours = (self.depart_hour - self.arrive_hour - 1) % 24 + 1
-        most_mwh = self.arrival_mwh + hours * self.power_mw * self.efficiency
-        if self.arrival_mwh > self.energy_mwh:
-            raise ValueError(f"arrival_mwh, {self.arrival_mwh:g}, is above energy_mwh")
-        if most_mwh < self.target_share * self.energy_mwh:
+        hours = (self.departure_hour - self.arrival_hour - 1) % 24 + 1
+        most_mwh = self.arrival_soc_mwh + hours * self.power_mw * self.efficiency
+        if self.arrival_soc_mwh > self.energy_mwh:
+            raise ValueError(f"arrival_soc_mwh, {self.arrival_soc_mwh:g}, is above energy_mwh")
+        if most_mwh < self.target_soc_share * self.energy_mwh:
             raise ValueError(
                 f"in {hours} hours they can reach only {most_mwh:.4g} MWh, below their target"
             )

@@ -28,7 +28,7 @@ def audit_scope(cast: Cast, system: PowerSystem, feeders: FeederBuilder) -> Audi
     }
     for shop in cast.of(RetailerSettings):
         if own := shop.settings.battery:
-            batteries[shop.name, shop.name] = retailer_battery(own), own.first_soc_mwh
+            batteries[shop.name, shop.name] = retailer_battery(own), own.initial_soc_mwh
     dsos = {
         role.name: (
             feeders.wholesale_bus(role.settings.feeder),

@@ -86,10 +86,10 @@ class DistributionBuilder:
         if isinstance(s, RenewableGenerationSettings):
             return Renewable(*who, s.power_mw, s.price, self._availability(s))
         if isinstance(s, EvChargingSettings):
-            energies_mwh = (s.energy_mwh, s.arrival_mwh, s.target_share * s.energy_mwh)
+            energies_mwh = (s.energy_mwh, s.arrival_soc_mwh, s.target_soc_share * s.energy_mwh)
             return EvCharging(
                 *who,
-                Fleet(s.power_mw, *energies_mwh, s.efficiency, s.arrive_hour, s.depart_hour),
+                Fleet(s.power_mw, *energies_mwh, s.efficiency, s.arrival_hour, s.departure_hour),
                 s.price,
             )
         assert isinstance(s, StorageAggregatorSettings)

@@ -27,7 +27,7 @@ class Events:
         return {key: (str(line).lower(), *self._spans_s[key]) for key, line in own.items()}
 
     def applied_to(self, system: PowerSystem, feeders: list[str]) -> PowerSystem:
-        if any(event.load_factor is not None for event in self._events.values()):
+        if any(event.load_scale is not None for event in self._events.values()):
             # Feeders are sized by their bus's peak, which a spike must not move.
             peaks_mw = dict(zip(system.network.buses, system.load.peaks_mw().tolist(), strict=True))
             system = replace(system, peaks_mw={**peaks_mw, **system.peaks_mw})
@@ -65,9 +65,9 @@ def _with_event(system: PowerSystem, event: EventSettings, start_s: int, end_s: 
         return replace(series, actual=series.actual.scaled(start_s, end_s, columns, factor))
 
     network = system.network
-    if event.load_factor is not None:
+    if event.load_scale is not None:
         columns = [network.number(bus) for bus in event.buses or network.buses]
-        return replace(system, load=scaled(system.load, columns, event.load_factor))
+        return replace(system, load=scaled(system.load, columns, event.load_scale))
     if event.line:
         lines = Outages([*system.line_outages.spans, (event.line, start_s, end_s)])
         if event.line not in (names := [line.name for line in network.lines]):

@@ -9,8 +9,8 @@ from ..cosim.wire import Envelope, encode
 from ..market.ledger import DAY_AHEAD, REAL_TIME
 from .agent_schema import BatterySettings, CustomSettings, GeneratorSettings, RetailerSettings
 from .aggregator_schema import AggregatorSettings
-from .bus_schema import LinkSettings
 from .cast import Cast
+from .link_schema import LinkSettings
 from .loader import Origin
 from .schema import Scenario
 
@@ -42,7 +42,7 @@ class Links:
         key, link = self._links[sender, market]
         # A stream for each clearing keeps no state, and gives variants the same luck.
         stream = random_stream(self._seed, f"link/{sender}/{market}/{now.time_s}")
-        is_lost = stream.random() < link.loss
+        is_lost = stream.random() < link.loss_probability
         delay_s = link.delay_seconds + link.jitter_seconds * stream.standard_exponential()
         bids = f"{market} bids to {envelope.recipient}"
         if is_lost:

@@ -151,11 +151,11 @@ def _device(s: HouseholdSettings) -> Device | None:
 
 
 def home_battery(s: HomeBatterySettings) -> HomeBattery:
-    first = s.min_soc if s.initial_soc is None else s.initial_soc
-    final = first if s.final_soc is None else s.final_soc
+    first = s.min_soc_share if s.initial_soc_share is None else s.initial_soc_share
+    final = first if s.final_soc_share is None else s.final_soc_share
     store = Store(
-        s.min_soc * s.energy_mwh,
-        s.max_soc * s.energy_mwh,
+        s.min_soc_share * s.energy_mwh,
+        s.max_soc_share * s.energy_mwh,
         s.charge_efficiency,
         s.discharge_efficiency,
         s.wear_usd_per_mwh,

@@ -80,14 +80,14 @@ class HomeBatterySettings(Settings):
     """Its greatest rate, on the cells' side of its losses."""
     energy_mwh: Positive
     """Its capacity."""
-    min_soc: _Share = 0.0
+    min_soc_share: _Share = 0.0
     """Its least state of charge, as a share of that."""
-    max_soc: _Share = 1.0
+    max_soc_share: _Share = 1.0
     """Its greatest."""
-    initial_soc: _Share | None = None
-    """By default `min_soc`."""
-    final_soc: _Share | None = None
-    """The least that a customer ends each day with. By default `initial_soc`."""
+    initial_soc_share: _Share | None = None
+    """By default `min_soc_share`."""
+    final_soc_share: _Share | None = None
+    """The least that a customer ends each day with. By default `initial_soc_share`."""
     charge_efficiency: _Efficiency = 0.95
     """1 − l_c."""
     discharge_efficiency: _Efficiency = 0.95
@@ -97,11 +97,15 @@ class HomeBatterySettings(Settings):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if self.min_soc >= self.max_soc:
-            raise ValueError("`min_soc` must be below `max_soc`")
-        for name in ("initial_soc", "final_soc"):
-            if (soc := getattr(self, name)) is not None and not self.min_soc <= soc <= self.max_soc:
-                raise ValueError(f"`{name}`, {soc:g}, is outside `min_soc` to `max_soc`")
+        if self.min_soc_share >= self.max_soc_share:
+            raise ValueError("`min_soc_share` must be below `max_soc_share`")
+        for name in ("initial_soc_share", "final_soc_share"):
+            if (
+                soc := getattr(self, name)
+            ) is not None and not self.min_soc_share <= soc <= self.max_soc_share:
+                raise ValueError(
+                    f"`{name}`, {soc:g}, is outside `min_soc_share` to `max_soc_share`"
+                )
         return self
 
 

@@ -8,9 +8,9 @@ from ..core.errors import InputError
 from ..core.solver import require_solver
 from ..core.time import HISTORY_DAYS, find_zone
 from .agent_schema import AgentSettings, as_custom
-from .bus_schema import LinkSettings
 from .event_schema import EventSettings
 from .grid_schema import GridSettings
+from .link_schema import LinkSettings
 from .settings import MOST_AGENTS, Day, Name, Settings
 
 FORMAT_VERSION = 1

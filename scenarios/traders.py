@@ -70,7 +70,7 @@ class TraderBuilder:
         calendar = self.setup.calendar
         solar = daily_or_read((*place, "solar"), s.solar, calendar, data) if s.solar else None
         battery = retailer_battery(s.battery) if s.battery else None
-        soc_mwh = s.battery.first_soc_mwh if s.battery else 0.0
+        soc_mwh = s.battery.initial_soc_mwh if s.battery else 0.0
         portfolio = Portfolio(
             buses, load, s.tariff_usd_per_mwh, solar, battery, soc_mwh, s.virtual_mw
         )

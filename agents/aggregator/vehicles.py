@@ -20,14 +20,16 @@ class Fleet:
 
     power_mw: float
     capacity_mwh: float
-    arrival_mwh: float
+    arrival_soc_mwh: float
     target_mwh: float
     efficiency: float
-    arrive_hour: int
-    depart_hour: int
+    arrival_hour: int
+    departure_hour: int
 
     def is_plugged_in(self, hour: int) -> bool:
-        return (hour - self.arrive_hour) % 24 < (self.depart_hour - self.arrive_hour - 1) % 24 + 1
+        return (hour - self.arrival_hour) % 24 < (
+            self.departure_hour - self.arrival_hour - 1
+        ) % 24 + 1
 
 
 class EvCharging(Device):
@@ -53,7 +55,9 @@ class EvCharging(Device):
         wanted_mwh = tuple(
             self._least_mwh(t, HOUR_S) if self.range_mw(t)[0] else 0.0 for t in starts_s
         )
-        arrivals = tuple((n, fleet.arrival_mwh) for n, t in enumerate(starts_s) if self._arrives(t))
+        arrivals = tuple(
+            (n, fleet.arrival_soc_mwh) for n, t in enumerate(starts_s) if self._arrives(t)
+        )
         return Store(
             self._charge_mwh(day.start_s),
             0.0,
@@ -113,13 +117,15 @@ class EvCharging(Device):
 
     def _charge_mwh(self, time_s: int) -> float:
         known_mwh = self.state.vehicles_mwh
-        return self._fleet.arrival_mwh if known_mwh is None or self._arrives(time_s) else known_mwh
+        return (
+            self._fleet.arrival_soc_mwh if known_mwh is None or self._arrives(time_s) else known_mwh
+        )
 
     def _seconds_left(self, time_s: int) -> int:
         """Return the time from `time_s`, within a stay, until the vehicles leave."""
-        now, depart_hour = self.calendar.local(time_s), self._fleet.depart_hour % 24
-        leaving = now.replace(hour=depart_hour, minute=0, fold=0) + timedelta(
-            days=int(now.hour >= depart_hour)
+        now, departure_hour = self.calendar.local(time_s), self._fleet.departure_hour % 24
+        leaving = now.replace(hour=departure_hour, minute=0, fold=0) + timedelta(
+            days=int(now.hour >= departure_hour)
         )
         return int(leaving.timestamp()) - time_s
 

@@ -46,8 +46,8 @@ class _Withholding(Strategy):
 
 
 class _ZeroIntelligence(Strategy):
-    least_price: float = 0.0
-    most_price: float = 100.0
+    min_price: float = 0.0
+    max_price: float = 100.0
 
 
 class _RothErev(Strategy):
@@ -109,11 +109,11 @@ class WithholdingGenerator(_Withholding, generator.AtCost):
 
 
 class RandomGenerator(_ZeroIntelligence, generator.AtCost):
-    """Each day, offers each thermal unit at a random price from its cost to `most_price`."""
+    """Each day, offers each thermal unit at a random price from its cost to `max_price`."""
 
     def thermal_offer(self, day: generator.UnitDay) -> UnitCosts:
-        costs, most = day.unit.costs, min(self.most_price, day.price_cap)
-        drawn = drawn_at_random(Curve(supply=costs.steps), self.least_price, most, self.rng)
+        costs, most = day.unit.costs, min(self.max_price, day.price_cap)
+        drawn = drawn_at_random(Curve(supply=costs.steps), self.min_price, most, self.rng)
         return structs.replace(costs, steps=drawn.supply)
 
 
@@ -135,7 +135,7 @@ class RandomAggregator(_ZeroIntelligence, aggregator.Reshaping):
 
     def reshaped(self, curve: Curve, floor: float, cap: float) -> Curve:
         return drawn_at_random(
-            curve, max(self.least_price, floor), min(self.most_price, cap), self.rng
+            curve, max(self.min_price, floor), min(self.max_price, cap), self.rng
         )
 
 

@@ -20,11 +20,11 @@ _AS_GOOD_USD_PER_MW = 1e-4  # a solver's rounding, for each MW of the device's r
 class HouseholdStrategy(Strategy):
     needs_forecasts: ClassVar[bool] = False
 
-    history_days: Annotated[int, Field(ge=1, le=28)] = 3
+    window_days: Annotated[int, Field(ge=1, le=28)] = 3
 
     def forecast(self, history_mw: Floats, hours: int) -> Floats:
         """Return the `hours` that follow a meter's hourly history: each its recent days' mean."""
-        days = min(self.history_days, len(history_mw) // 24)
+        days = min(self.window_days, len(history_mw) // 24)
         usual_mw: Floats = history_mw[-24 * days :].reshape(days, 24).mean(axis=0)
         return usual_mw[np.arange(hours) % 24]
 

@@ -20,9 +20,9 @@ from ...market.ledger import ENERGY
 from ...market.services import MILEAGE_OF, RESERVE
 from .battery import BatteryDay, BatteryStrategy
 
-_Market = Literal["energy", "reserve", "regulation"]
-_Markets = Annotated[
-    tuple[_Market, ...],
+_Product = Literal["energy", "reserve", "regulation"]
+_Products = Annotated[
+    tuple[_Product, ...],
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     Field(min_length=1),
 ]
@@ -40,7 +40,7 @@ class Answer:
 class Planner(BatteryStrategy):
     """With `foresight`, it plans the real-time market from what the ISO discloses."""
 
-    markets: _Markets = ("energy", "reserve", "regulation")
+    products: _Products = ("energy", "reserve", "regulation")
     wear: bool = True  # whether its plans count wear. It is charged for it either way.
     wear_segments: Annotated[int, Field(ge=1, le=200)] = 16
     gap: _Gap = 1e-4
@@ -70,14 +70,14 @@ class Planner(BatteryStrategy):
     @abstractmethod
     def _respond(self, market: ResidualMarket, old_plans: Sequence[Plan]) -> Answer: ...
 
-    def _shaped(self, site: Site, products: Iterable[str]) -> Site:
-        wanted = [RESERVE] * ("reserve" in self.markets) + [*MILEAGE_OF] * (
-            "regulation" in self.markets
+    def _shaped(self, site: Site, bought: Iterable[str]) -> Site:
+        wanted = [RESERVE] * ("reserve" in self.products) + [*MILEAGE_OF] * (
+            "regulation" in self.products
         )
         return structs.replace(
             site,
-            services=tuple(product for product in products if product in wanted),
-            sells_energy="energy" in self.markets,
+            services=tuple(product for product in bought if product in wanted),
+            sells_energy="energy" in self.products,
             wear=site.wear if self.wear else None,
             wear_segments=self.wear_segments,
         )
@@ -113,7 +113,7 @@ class PriceTaker(Planner):
 class Arbitrage(PriceTaker):
     """A price-taker in energy alone."""
 
-    markets: _Markets = ("energy",)
+    products: _Products = ("energy",)
 
 
 class PriceMaker(Planner):

@@ -30,7 +30,7 @@ _INTRODUCTION = (
 def study(options: Options) -> Study:
     batches = [
         {
-            (case, wear): battery(**{"parameters.markets": markets, "parameters.wear": wear})
+            (case, wear): battery(**{"parameters.products": markets, "parameters.wear": wear})
             for wear in _PLANS
         }
         for case, markets in reversed(_CASES.items())

@@ -88,7 +88,7 @@ def study(options: Options) -> Study:
 
 
 def _variants(overrides: Mapping[str, object]) -> dict[str, Variant]:
-    papers = {"agents.iso.day_ahead": True, f"agents.{DSO}.coordination": "price-taker"}
+    papers = {"agents.iso.day_ahead": True, f"agents.{DSO}.coordination": "price_taker"}
     small, large = (
         Variant(own, _meant_for(own, other, overrides) | papers)
         for own, other in (("dso-33", "dso-34"), ("dso-34", "dso-33"))

@@ -15,8 +15,8 @@ from .base import CENT_USD, Check, Options, Study, finding, identity
 from .dso_runs import DSO, FEEDER, awards_mw, surplus_usd, wholesale_price
 from .variants import Variant, running
 
-_CURVE, _JOINT, _BLIND, _NONE = "bid-curve", "joint", "uncoordinated", "no aggregators"
-_CHECKED = [_JOINT, _CURVE, "price-taker"]
+_CURVE, _JOINT, _BLIND, _NONE = "bid_curve", "joint", "uncoordinated", "no aggregators"
+_CHECKED = [_JOINT, _CURVE, "price_taker"]
 _EXAMPLE, _SIMPLE, _FULL = "example", "energy only", "with storage, EVs and regulation"
 
 # As printed: each party's share in MW, and its payment in dollars.

@@ -35,8 +35,8 @@ class PeriodOutcome:
 class Coordinator:
     """It first plans all periods together at the expected prices, as in PSERC (2021), chapter 7.
 
-    - `price-taker` self-schedules that plan.
-    - `bid-curve` holds stores and regulation to the plan, which leaves the periods independent and
+    - `price_taker` self-schedules that plan.
+    - `bid_curve` holds stores and regulation to the plan, which leaves the periods independent and
       any award deliverable, and bids each period's exact cost curve.
     - `uncoordinated` does the same on a copper plate, so its curve is the sum of the devices'.
     - `joint` hands the ISO the whole model.
@@ -88,7 +88,7 @@ class Coordinator:
             return _embed(self._markets[0])
         curves = []
         for t, market in enumerate(self._markets):
-            taker = self._rules.coordination == "price-taker"
+            taker = self._rules.coordination == "price_taker"
             curve = Curve(float(self._plan.export_mw[t])) if taker else self._cost_curve(t, market)
             curves.append(
                 structs.replace(curve, services=self._regulation_offers(t, priced=not taker))

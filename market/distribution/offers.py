@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 from ...core.arrays import Floats
 from ..bids import Curve
 
-Coordination = Literal["bid-curve", "price-taker", "joint", "uncoordinated"]
+Coordination = Literal["bid_curve", "price_taker", "joint", "uncoordinated"]
 
 
 class Store(Struct, frozen=True):
@@ -56,7 +56,7 @@ class DeviceBid(Struct, frozen=True):
 class FeederRules:
     """Prices are in $/MWh."""
 
-    coordination: Coordination = "bid-curve"
+    coordination: Coordination = "bid_curve"
     model: Literal["admittance", "lindistflow"] = "admittance"
     ac_check: bool = True
     repair: bool = False  # whether devices must also mend violations that are not their doing

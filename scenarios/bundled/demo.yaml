@@ -39,7 +39,7 @@ agents:
     bus: 208
     copies: 20
     load_scale: 0.7
-  dso: {kind: dso, feeder: feeder, coordination: bid-curve}
+  dso: {kind: dso, feeder: feeder, coordination: bid_curve}
 
   # Ratings are totals over the 20 feeders.
   rooftop_pv: {kind: renewable_generation, feeder: feeder, bus: 844, power_mw: 6, like: 215_PV_1}
@@ -51,7 +51,7 @@ agents:
     bus: 860
     power_mw: 2
     energy_mwh: 8
-    arrival_mwh: 2
+    arrival_soc_mwh: 2
   home_batteries:
     kind: storage_aggregator
     feeder: feeder

@@ -32,7 +32,7 @@ agents:
 
   # At its published load the feeder is below 0.95 pu before any device runs.
   feeder: {kind: feeder, model: baran-wu-33, bus: hub, load_scale: 0.55}
-  dso: {kind: dso, feeder: feeder, coordination: price-taker, model: lindistflow}
+  dso: {kind: dso, feeder: feeder, coordination: price_taker, model: lindistflow}
 
   drag:
     {kind: demand_response, feeder: feeder, bus: 20, power_mw: 1, price: 32,
@@ -42,8 +42,8 @@ agents:
      min_soc_mwh: 0.5, initial_soc_mwh: 1.75, efficiency: 1,
      regulation_mw: 1, regulation_price: 3, mileage_price: 0.1}
   evcs:
-    {kind: ev_charging, feeder: feeder, bus: 23, power_mw: 0.5, energy_mwh: 1, arrival_mwh: 0.2,
-     efficiency: 1, arrive_hour: 15, depart_hour: 24, price: 27,
+    {kind: ev_charging, feeder: feeder, bus: 23, power_mw: 0.5, energy_mwh: 1, arrival_soc_mwh: 0.2,
+     efficiency: 1, arrival_hour: 15, departure_hour: 24, price: 27,
      regulation_mw: 0.2, regulation_price: 3, mileage_price: 0.1}
   ddgag:
     {kind: dispatchable_generation, feeder: feeder, bus: 6, power_mw: 3, price: 28,

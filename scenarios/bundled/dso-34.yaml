@@ -31,7 +31,7 @@ agents:
 
   # The substation itself is at 1.05 pu, so the upper limit is that of ANSI C84.1's range B.
   feeder: {kind: feeder, model: ieee34, bus: hub, copies: 20, load_scale: 0.55, v_max_pu: 1.058}
-  dso: {kind: dso, feeder: feeder, coordination: bid-curve}
+  dso: {kind: dso, feeder: feeder, coordination: bid_curve}
 
   # Ratings are totals over the 20 feeders. A name that ends in a, b or c is on that phase alone.
   solar:
@@ -65,8 +65,8 @@ agents:
     {kind: storage_aggregator, feeder: feeder, bus: 844, phases: 3, power_mw: 1, energy_mwh: 3}
 
   ev_depot:
-    {kind: ev_charging, feeder: feeder, bus: 860, power_mw: 3, energy_mwh: 10, arrival_mwh: 2,
+    {kind: ev_charging, feeder: feeder, bus: 860, power_mw: 3, energy_mwh: 10, arrival_soc_mwh: 2,
      price: 24}
   ev_street_a:
-    {kind: ev_charging, feeder: feeder, bus: 864, power_mw: 1, energy_mwh: 3, arrival_mwh: 1,
+    {kind: ev_charging, feeder: feeder, bus: 864, power_mw: 1, energy_mwh: 3, arrival_soc_mwh: 1,
      price: 24}

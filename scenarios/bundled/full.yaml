@@ -17,7 +17,7 @@ agents:
     kind: battery
     strategy: price_maker
     foresight: true
-    parameters: {markets: energy, wear_segments: 4}
+    parameters: {products: energy, wear_segments: 4}
     bus: 313
     power_mw: 50
     energy_mwh: 200
@@ -32,7 +32,7 @@ agents:
     load_share: 0.5
     tariff_usd_per_mwh: 40
     virtual_mw: 10
-    battery: {power_mw: 2, energy_mwh: 10, initial_soc: 0.5}
+    battery: {power_mw: 2, energy_mwh: 10, initial_soc_mwh: 5}
 
   # Ratings on a feeder are totals over its copies.
   east: {kind: feeder, model: ieee34, bus: 208, copies: 20, load_scale: 0.6, v_max_pu: 1.058}
@@ -42,7 +42,7 @@ agents:
     {kind: dispatchable_generation, feeder: east, bus: 890, power_mw: 4, price: 27,
      regulation_mw: 1, regulation_price: 3}
   pumps: {kind: demand_response, feeder: east, bus: 840, power_mw: 3, price: 21}
-  ev_depot: {kind: ev_charging, feeder: east, bus: 860, power_mw: 2, energy_mwh: 8, arrival_mwh: 2}
+  ev_depot: {kind: ev_charging, feeder: east, bus: 860, power_mw: 2, energy_mwh: 8, arrival_soc_mwh: 2}
   home_batteries: {kind: storage_aggregator, feeder: east, bus: 836, power_mw: 2, energy_mwh: 4}
 
   west: {kind: feeder, model: baran-wu-33, bus: 106, copies: 10, load_scale: 0.45}
@@ -53,7 +53,7 @@ agents:
     feeder: west
     bus: 7
     load_mw: 0.3
-    battery: {power_mw: 0.5, energy_mwh: 2, initial_soc: 0.5, wear_usd_per_mwh: 1}
+    battery: {power_mw: 0.5, energy_mwh: 2, initial_soc_share: 0.5, wear_usd_per_mwh: 1}
   laundry:
     kind: customer
     feeder: west

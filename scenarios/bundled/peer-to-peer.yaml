@@ -43,7 +43,7 @@ agents:
     load_variation: 0.15
     solar_mw: *sun
     battery: &battery
-      {power_mw: 0.1, energy_mwh: 0.6, min_soc: 0.1, initial_soc: 0.4, wear_usd_per_mwh: 5}
+      {power_mw: 0.1, energy_mwh: 0.6, min_soc_share: 0.1, initial_soc_share: 0.4, wear_usd_per_mwh: 5}
   battery_homes:
     {kind: prosumer, count: 2, feeder: feeder, bus: 830, load_mw: *homes, load_variation: 0.15,
      battery: {<<: *battery, energy_mwh: 0.3}}

@@ -36,43 +36,43 @@ agents:
     phases: 1
     threshold_rate: 0.12
     battery: &battery
-      {power_mw: 0.05, energy_mwh: 0.21, min_soc: 0.2, max_soc: 0.8, initial_soc: 0.8,
+      {power_mw: 0.05, energy_mwh: 0.21, min_soc_share: 0.2, max_soc_share: 0.8, initial_soc_share: 0.8,
        charge_efficiency: 0.96, discharge_efficiency: 0.955, wear_usd_per_mwh: 5}
   battery_2:
-    {<<: *customer, bus: 850, phases: 2, threshold_rate: 0.14, battery: {<<: *battery, initial_soc: 0.6}}
+    {<<: *customer, bus: 850, phases: 2, threshold_rate: 0.14, battery: {<<: *battery, initial_soc_share: 0.6}}
   battery_3:
-    {<<: *customer, bus: 850, phases: 3, threshold_rate: 0.16, battery: {<<: *battery, initial_soc: 0.4}}
+    {<<: *customer, bus: 850, phases: 3, threshold_rate: 0.16, battery: {<<: *battery, initial_soc_share: 0.4}}
   battery_4:
-    {<<: *customer, bus: 832, phases: 2, threshold_rate: 0.18, battery: {<<: *battery, initial_soc: 0.5}}
+    {<<: *customer, bus: 832, phases: 2, threshold_rate: 0.18, battery: {<<: *battery, initial_soc_share: 0.5}}
   battery_5:
-    {<<: *customer, bus: 858, phases: 2, threshold_rate: 0.2, battery: {<<: *battery, initial_soc: 0.4}}
+    {<<: *customer, bus: 858, phases: 2, threshold_rate: 0.2, battery: {<<: *battery, initial_soc_share: 0.4}}
   battery_6:
-    {<<: *customer, bus: 888, phases: 3, threshold_rate: 0.22, battery: {<<: *battery, initial_soc: 0.3}}
+    {<<: *customer, bus: 888, phases: 3, threshold_rate: 0.22, battery: {<<: *battery, initial_soc_share: 0.3}}
   battery_7:
-    {<<: *customer, bus: 834, phases: 3, threshold_rate: 0.24, battery: {<<: *battery, initial_soc: 0.5}}
+    {<<: *customer, bus: 834, phases: 3, threshold_rate: 0.24, battery: {<<: *battery, initial_soc_share: 0.5}}
   battery_8:
-    {<<: *customer, bus: 860, phases: 3, threshold_rate: 0.26, battery: {<<: *battery, initial_soc: 0.65}}
+    {<<: *customer, bus: 860, phases: 3, threshold_rate: 0.26, battery: {<<: *battery, initial_soc_share: 0.65}}
   battery_9:
-    {<<: *customer, bus: 842, phases: 3, threshold_rate: 0.28, battery: {<<: *battery, initial_soc: 0.6}}
+    {<<: *customer, bus: 842, phases: 3, threshold_rate: 0.28, battery: {<<: *battery, initial_soc_share: 0.6}}
   battery_10:
-    {<<: *customer, bus: 836, phases: 1, threshold_rate: 0.3, battery: {<<: *battery, initial_soc: 0.75}}
+    {<<: *customer, bus: 836, phases: 1, threshold_rate: 0.3, battery: {<<: *battery, initial_soc_share: 0.75}}
   battery_11:
-    {<<: *customer, bus: 836, phases: 2, threshold_rate: 0.32, battery: {<<: *battery, initial_soc: 0.3}}
+    {<<: *customer, bus: 836, phases: 2, threshold_rate: 0.32, battery: {<<: *battery, initial_soc_share: 0.3}}
   battery_12:
-    {<<: *customer, bus: 836, phases: 3, threshold_rate: 0.34, battery: {<<: *battery, initial_soc: 0.45}}
+    {<<: *customer, bus: 836, phases: 3, threshold_rate: 0.34, battery: {<<: *battery, initial_soc_share: 0.45}}
   battery_13:
-    {<<: *customer, bus: 840, phases: 2, threshold_rate: 0.36, battery: {<<: *battery, initial_soc: 0.5}}
+    {<<: *customer, bus: 840, phases: 2, threshold_rate: 0.36, battery: {<<: *battery, initial_soc_share: 0.5}}
   battery_14:
-    {<<: *customer, bus: 862, phases: 1, threshold_rate: 0.38, battery: {<<: *battery, initial_soc: 0.7}}
+    {<<: *customer, bus: 862, phases: 1, threshold_rate: 0.38, battery: {<<: *battery, initial_soc_share: 0.7}}
   battery_15:
-    {<<: *customer, bus: 862, phases: 2, threshold_rate: 0.4, battery: {<<: *battery, initial_soc: 0.5}}
+    {<<: *customer, bus: 862, phases: 2, threshold_rate: 0.4, battery: {<<: *battery, initial_soc_share: 0.5}}
   battery_16:
-    {<<: *customer, bus: 862, phases: 3, threshold_rate: 0.42, battery: {<<: *battery, initial_soc: 0.2}}
+    {<<: *customer, bus: 862, phases: 3, threshold_rate: 0.42, battery: {<<: *battery, initial_soc_share: 0.2}}
   battery_17:
-    {<<: *customer, bus: 844, phases: 3, threshold_rate: 0.44, battery: {<<: *battery, initial_soc: 0.5}}
+    {<<: *customer, bus: 844, phases: 3, threshold_rate: 0.44, battery: {<<: *battery, initial_soc_share: 0.5}}
   battery_18:
-    {<<: *customer, bus: 846, phases: 3, threshold_rate: 0.46, battery: {<<: *battery, initial_soc: 0.6}}
+    {<<: *customer, bus: 846, phases: 3, threshold_rate: 0.46, battery: {<<: *battery, initial_soc_share: 0.6}}
   battery_19:
-    {<<: *customer, bus: 848, phases: 1, threshold_rate: 0.48, battery: {<<: *battery, initial_soc: 0.2}}
+    {<<: *customer, bus: 848, phases: 1, threshold_rate: 0.48, battery: {<<: *battery, initial_soc_share: 0.2}}
   battery_20:
-    {<<: *customer, bus: 852, phases: 3, threshold_rate: 0.5, battery: {<<: *battery, initial_soc: 0.3}}
+    {<<: *customer, bus: 852, phases: 3, threshold_rate: 0.5, battery: {<<: *battery, initial_soc_share: 0.3}}

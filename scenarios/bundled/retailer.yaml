@@ -21,7 +21,7 @@ agents:
     tariff_usd_per_mwh: 50
     solar:
       forecast_mw: [0, 0, 0, 0, 0, 2, 8, 19, 29, 40, 46, 50, 50, 46, 40, 29, 19, 8, 2, 0, 0, 0, 0, 0]
-    battery: {power_mw: 2, energy_mwh: 10, efficiency: 0.94, initial_soc: 0.5}
+    battery: {power_mw: 2, energy_mwh: 10, efficiency: 0.94, initial_soc_mwh: 5}
   two_stage:
     <<: *retailer
     virtual_mw: 30

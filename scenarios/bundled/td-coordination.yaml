@@ -26,7 +26,7 @@ agents:
   dr_3: {kind: demand_response, bus: hub, power_mw: 10, price: 34}
 
   feeder: {kind: feeder, model: ideal-10, bus: hub}
-  dso: {kind: dso, feeder: feeder, coordination: bid-curve, model: lindistflow}
+  dso: {kind: dso, feeder: feeder, coordination: bid_curve, model: lindistflow}
   ddgag_1: {kind: dispatchable_generation, feeder: feeder, bus: 3, power_mw: 0.5, price: 20}
   ddgag_2: {kind: dispatchable_generation, feeder: feeder, bus: 5, power_mw: 1, price: 10}
   ddgag_3: {kind: dispatchable_generation, feeder: feeder, bus: 7, power_mw: 1.2, price: 15}

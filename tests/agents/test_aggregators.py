@@ -7,7 +7,7 @@ import pytest
 import gridbazaar as gb
 from support import assert_same_tables, one_bus, reference_data, rows, run_scenario, write_strategy
 
-MODES = ("bid-curve", "price-taker", "joint", "uncoordinated")
+MODES = ("bid_curve", "price_taker", "joint", "uncoordinated")
 UNITS = {"base": {"max_mw": 100, "price": 20}, "peak": {"max_mw": 100, "price": 60}}
 PEAKY_MW = [70] * 17 + [120] * 2 + [70] * 5
 IDEAL = {"model": "ideal-10"}
@@ -35,7 +35,7 @@ def flexible_load(power_mw, price, **keys):
 
 
 def vehicles(**keys):
-    return {"kind": "ev_charging", "power_mw": 1, "energy_mwh": 4, "arrival_mwh": 1, **keys}
+    return {"kind": "ev_charging", "power_mw": 1, "energy_mwh": 4, "arrival_soc_mwh": 1, **keys}
 
 
 def storage(**keys):
@@ -46,7 +46,7 @@ def delivered_mw(results, resource):
     return rows(results.meters, resource=resource)["delivered_mw"].tolist()
 
 
-@pytest.mark.parametrize("mode", ["bid-curve", "joint"])
+@pytest.mark.parametrize("mode", ["bid_curve", "joint"])
 def test_wus_tables_iii_to_v_to_the_cent(mode):
     results = gb.run("td-coordination", overrides={"agents.dso.coordination": mode})
     start = results.awards["time"].min()
@@ -149,7 +149,7 @@ def test_a_price_taker_that_guessed_wrong_makes_its_devices_whole():
                 return [5 * history.target[-1]] * history.hours_ahead
         """
     )
-    scenario = with_devices({"g": generator(1, 50)}, load=70, coordination="price-taker")
+    scenario = with_devices({"g": generator(1, 50)}, load=70, coordination="price_taker")
     scenario["agents"]["forecaster"] = {"kind": "forecaster", "strategy": "mine.py:Hopeful"}
     results = run_scenario(scenario)
     paid = rows(results.ledger, product="make_whole", payee="g", market="distribution_day_ahead")
@@ -202,7 +202,7 @@ def test_a_markup_stops_at_the_price_cap():
 
 def test_vehicles_that_stay_over_a_night_with_a_clock_change_leave_charged():
     top = {"start": "2021-03-13", "days": 2, "timezone": "America/Chicago", "interval_minutes": 15}
-    devices = {"ev": vehicles(arrive_hour=22, depart_hour=3, power_mw=1.5)}
+    devices = {"ev": vehicles(arrival_hour=22, departure_hour=3, power_mw=1.5)}
     results = run_scenario(with_devices(devices, load=70, top=top))
     meters = rows(results.meters, resource="ev").set_index("time")["delivered_mw"]
     night_mw = meters["2021-03-14 04:00Z":"2021-03-14 07:59Z"]

@@ -47,7 +47,7 @@ def test_a_spike_reaches_a_feeder_without_resizing_it_and_a_wind_farm_trips():
         "dso": {"kind": "dso", "feeder": "f"},
     }
     events = {
-        "heat": {"load_factor": 1.5, "start": "2021-06-01 00:15", "hours": 0.25},
+        "heat": {"load_scale": 1.5, "start": "2021-06-01 00:15", "hours": 0.25},
         "calm": {"unit": "wind", "start": "2021-06-01 00:30", "hours": 0.25},
     }
     scenario = one_bus(UNITS, 80, agents, interval_minutes=15, events=events)

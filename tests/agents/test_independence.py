@@ -62,8 +62,8 @@ OVERRIDES = {
         "bus": 860,
         "power_mw": 0.2,
         "energy_mwh": 1,
-        "arrive_hour": 20,
-        "depart_hour": 6,
+        "arrival_hour": 20,
+        "departure_hour": 6,
         "regulation_mw": 0.05,
     },
     "agents.homes": {

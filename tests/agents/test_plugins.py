@@ -38,7 +38,7 @@ def test_withholding_lifts_the_price_to_the_rivals_cost():
 
 
 def test_zero_intelligence_is_uniform_and_never_at_a_loss():
-    generator, aggregator = RandomGenerator(most_price=50), RandomAggregator(least_price=10)
+    generator, aggregator = RandomGenerator(max_price=50), RandomAggregator(min_price=10)
     asks = [gb.ask(generator.thermal_offer).steps[0].price for _ in range(400)]
     wanted = gb.Curve(demand=(gb.Step(1, 30),))
     bids = [gb.ask(aggregator.real_time, truthful=wanted).demand[0].price for _ in range(400)]

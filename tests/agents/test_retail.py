@@ -9,7 +9,7 @@ from gridbazaar.market.ledger import Book
 from support import rows, run_scenario, write_strategy
 
 PRICES = [25] * 6 + [40] * 10 + [70] * 2 + [40] * 6
-BATTERY = {"power_mw": 0.05, "energy_mwh": 0.2, "initial_soc": 0.5, "wear_usd_per_mwh": 5}
+BATTERY = {"power_mw": 0.05, "energy_mwh": 0.2, "initial_soc_share": 0.5, "wear_usd_per_mwh": 5}
 HOME = {"kind": "customer", "feeder": "f"}
 
 

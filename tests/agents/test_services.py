@@ -210,7 +210,7 @@ def test_price_makers_answer_each_other_and_the_outcome_is_recorded(rounds, kind
 
 
 def test_a_subset_of_markets_is_kept_to():
-    battery = planner("price_maker", parameters={"markets": "regulation"})
+    battery = planner("price_maker", parameters={"products": "regulation"})
     results = run_scenario(
         market(PEAKY_MW, {"b": battery}, reserve=RESERVE, regulation=REGULATION, **REAL_TIME_ONLY)
     )

@@ -34,7 +34,7 @@ def test_the_td_coordination_study():
     assert example["Table IV, the ISO's market"][["gen_3", "dso"]].tolist() == [303.6, 26.4]
     modes = pd.read_csv("s/modes.csv", index_col=[0, 1]).loc["energy only"]
     assert modes.index[modes["violations"] > 0].tolist() == ["uncoordinated"]
-    assert abs(modes["gap to joint, $"]["bid-curve"]) < 0.01 * modes["saving, $"]["joint"]
+    assert abs(modes["gap to joint, $"]["bid_curve"]) < 0.01 * modes["saving, $"]["joint"]
 
 
 def test_the_dso_market_study():

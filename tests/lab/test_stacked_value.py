@@ -125,7 +125,7 @@ def test_the_stacked_value_study(monkeypatch):
         1,
         *HOURLY,
         "--set",
-        "agents.bess.parameters.markets=[energy, regulation]",
+        "agents.bess.parameters.products=[energy, regulation]",
     )
     assert result.exit_code == 0, result.stderr
     assert len(pd.read_csv("s/months.csv")) == 12

@@ -21,7 +21,7 @@ FEEDER = {
 
 def test_a_lost_real_time_bid_leaves_the_day_ahead_award_to_be_bought_back():
     engine = {"kind": "dispatchable_generation", "bus": "city", "power_mw": 5, "price": 10}
-    link = {"agents": "engine", "markets": "real_time", "loss": 1}
+    link = {"agents": "engine", "markets": "real_time", "loss_probability": 1}
     results = gb.run("tiny", overrides={"agents.engine": engine, "links.radio": link})
     assert set(rows(results.awards, agent="engine")["market"]) == {"day_ahead"}
     assert (rows(results.meters, agent="engine")["delivered_mw"] == 0).all()
@@ -45,7 +45,7 @@ def test_every_kind_that_may_lose_bids_does_so_with_a_clean_audit_and_alike_afte
         "agents.homes": {"kind": "storage_aggregator", "count": 2, **store},
         "links.radio": {
             "agents": ["east_power", "wind_power", "bess", "small", "homes"],
-            "loss": 0.3,
+            "loss_probability": 0.3,
             "jitter_seconds": 25,
         },
         "links.post": {"agents": "shop", "markets": "day_ahead", "delay_seconds": 31},
@@ -64,7 +64,7 @@ def test_every_kind_that_may_lose_bids_does_so_with_a_clean_audit_and_alike_afte
 
 
 def test_bids_are_lost_and_late_as_often_as_the_link_says_and_by_the_seed():
-    link = {"agents": "bess", "loss": 0.2, "delay_seconds": 10, "jitter_seconds": 20}
+    link = {"agents": "bess", "loss_probability": 0.2, "delay_seconds": 10, "jitter_seconds": 20}
 
     def fates(seed):
         links = World(*load_scenario("tiny", {"seed": seed, "links.radio": link})).links
@@ -84,7 +84,7 @@ def test_bids_are_lost_and_late_as_often_as_the_link_says_and_by_the_seed():
         ({"a": {"agents": "shop"}}, "Give `markets: day_ahead`"),
         ({"a": {"agents": "bes"}}, "Did you mean 'bess'"),
         ({"a": {"agents": "bess"}, "b": {"agents": "bess"}}, "already take the link 'a'"),
-        ({"a": {"agents": "bess", "loss": 20}}, "links.a.loss"),
+        ({"a": {"agents": "bess", "loss_probability": 20}}, "links.a.loss_probability"),
     ],
 )
 def test_a_link_that_cannot_be_is_refused(links, cause):

@@ -101,7 +101,7 @@ def test_a_mistake_in_the_file_is_located(old, new, message):
         ({"agents.bess.placement": "moon"}, "'remote'"),
         ({"agents.bess.strategy": "price_maker"}, "Add `foresight: true`"),
         ({"agents.bess.strategy": "idle", "agents.bess.foresight": True}, "no use of `foresight`"),
-        ({"agents.bess.parameters.markets": "spin"}, "'energy', 'reserve' or 'regulation'"),
+        ({"agents.bess.parameters.products": "spin"}, "'energy', 'reserve' or 'regulation'"),
         (
             {"agents.bess.sites.n": {"bus": "x", "power_mw": 1, "energy_mwh": 1}},
             "sites.n.bus: the grid has no bus",

@@ -19,7 +19,7 @@ class LinkSettings(Settings):
         default_factory=lambda: list(BOTH_GATES)
     )
     """`day_ahead`, `real_time`, or by default both."""
-    loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    loss_probability: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The probability that an agent's bids for one clearing never arrive."""
     delay_seconds: NonNegative = 0.0
     """The least time that they take."""
