@@ -6,17 +6,19 @@ proves the gap. If that fails the neighbourhood widens, and at last the full MIL
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.solver.backend import SearchLimits, Solution, SolveError
+from ...core.solver.program import Program
 from .auction import Auction
 
 _NEIGHBOURHOOD_NODES = 200
+_FEW_COMMITMENTS = 100  # so few are quick to choose well, whatever the gap allows
 # Limits this near to binding in the relaxation tend to bind once commitments are whole. Adding
 # them at once is cheaper than solving a MILP again.
 _LINE_MARGIN = 0.1
@@ -42,19 +44,29 @@ def search_commitment(auction: Auction) -> tuple[Solution, float]:
 
 
 def _search_from(auction: Auction, on: Floats, bound: float) -> Solution:
-    rules = auction.rules
-    target = bound / (1 - rules.gap) if bound > 0 else bound / (1 + rules.gap)
+    program, gap = auction.program, auction.rules.gap
+    target = bound / (1 - gap) if bound > 0 else bound / (1 + gap)
     best = None
     for free in _neighbourhoods(auction, on):
-        # The first search is cheap, so it goes on past the target for a better answer.
-        limits = SearchLimits(rules.gap / 4, _NEIGHBOURHOOD_NODES, target if best else None)
+        # A large neighbourhood's first good solution is usually its best, and proving so is slow.
+        limits = SearchLimits(gap if best else 2 * gap, _NEIGHBOURHOOD_NODES, target)
+        if free.sum() <= _FEW_COMMITMENTS:
+            limits = SearchLimits(gap / 4, _NEIGHBOURHOOD_NODES)
         with suppress(SolveError):  # the neighbourhood may hold no solution
-            best = _search(auction, limits, target, best, ~free, np.rint(on))
-        if best is not None and best.objective <= target:
+            with _fixed(program, auction.columns("on")[~free], np.rint(on)[~free]):
+                found = program.solve_integer(limits, best.values if best else None)
+            best = _dispatched(auction, found)
+        if best and best.objective <= target:
             return replace(best, bound=bound)
-    limits = SearchLimits(rules.gap, rules.node_limit, target)
-    best = _search(auction, limits, target, best, np.zeros(on.shape, dtype=bool), on)
-    return replace(best, bound=max(best.bound, bound))
+    limits = SearchLimits(gap, auction.rules.node_limit, target)
+    while True:
+        best = program.solve_integer(limits, best.values if best else None)
+        bound = max(bound, best.bound)
+        if not auction.lines.add_broken(best):
+            return replace(best, bound=bound)
+        best = _dispatched(auction, best)
+        if best.objective - bound <= gap * abs(best.objective):
+            return replace(best, bound=bound)
 
 
 def _neighbourhoods(auction: Auction, on: Floats) -> Iterator[Bools]:
@@ -73,23 +85,19 @@ def _within_hours(marked: Bools, hours: int) -> Bools:
     return binary_dilation(marked, np.ones((2 * hours + 1, 1))) if marked.size else marked
 
 
-def _search(
-    auction: Auction,
-    limits: SearchLimits,
-    target: float,
-    start: Solution | None,
-    fixed: Bools,
-    on: Floats,
-) -> Solution:
-    """Solve the MILP, with the commitments marked in `fixed` held at their values in `on`."""
-    program, columns = auction.program, auction.columns("on")[fixed]
+def _dispatched(auction: Auction, found: Solution) -> Solution:
+    """Return the best dispatch of these integer choices, within all line limits."""
+    program = auction.program
+    columns = np.flatnonzero(program.model.integer)
+    with _fixed(program, columns, found.values[columns]):
+        return auction.lines.enforce(program.solve_relaxed)
+
+
+@contextmanager
+def _fixed(program: Program, columns: Ints, values: Floats) -> Iterator[None]:
     lower, upper = program.lower[columns], program.upper[columns]
-    program.set_bounds(columns, on[fixed], on[fixed])
+    program.set_bounds(columns, values, values)
     try:
-        while True:
-            start = program.solve_integer(limits, None if start is None else start.values)
-            if not auction.lines.add_broken(start):
-                return start
-            limits = replace(limits, target=target)  # a new dispatch usually mends those lines
+        yield
     finally:
         program.set_bounds(columns, lower, upper)
