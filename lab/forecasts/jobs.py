@@ -60,7 +60,9 @@ def saved_selection(fitted: Fitted) -> Selection:
             "This model was saved from Python, so it does not say which columns it reads. "
             "Train it with `forecast train`."
         )
-    return msgspec.convert(fitted.notes["selection"], Selection)
+    selection = msgspec.convert(fitted.notes["selection"], Selection)
+    # Files that name no location have one, which cannot be asked for by name.
+    return replace(selection, locations=()) if selection.locations == ("",) else selection
 
 
 def predict(

@@ -148,3 +148,12 @@ def test_missing_hours_are_named_or_filled_and_not_scored(loads):
 def test_bad_input_is_named_before_any_training(loads, arguments, message):
     assert message in refusal("backtest", *LOADS, *arguments)
     assert not Path("runs").exists()
+
+
+def test_a_model_of_prices_with_no_location_predicts():
+    times = pd.date_range("2024-01-01", periods=48, freq="h", tz="UTC")
+    pd.DataFrame({"time": times, "price": times.hour}).to_csv("plain.csv", index=False)
+    flags = ("plain.csv", "--timezone", "UTC")
+    assert command("forecast", "train", *flags, "--model", "naive").exit_code == 0
+    result = command("forecast", "predict", "model.npz", *flags, "--json")
+    assert [row["forecast"] for row in json.loads(result.stdout)["forecasts"]] == list(range(24))
