@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from .errors import InputError, suggest
+from .text import read_python
 
 
 class Plugins:
@@ -51,8 +52,9 @@ def _run(path: Path) -> ModuleType:
     module = ModuleType(f"gridbazaar_plugin_{digest}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # pydantic looks annotations up there
+    source = read_python(path)
     try:
-        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except Exception as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         line = frames[-1].lineno if frames else getattr(error, "lineno", None)

@@ -1,14 +1,17 @@
 """The `gridbazaar` command."""
 
 import sys
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from .commands import (
     bid,
+    clear,
     debug,
+    feeder,
     forecast,
-    models,
     prices,
     remote,
     reports,
@@ -18,6 +21,31 @@ from .commands import (
     sweeps,
 )
 
+_COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
+    "Running a scenario": {
+        "list": scenarios.list_bundled,
+        "new": scenarios.new,
+        "check": scenarios.check,
+        "run": runs.run,
+        "resume": runs.resume,
+        "debug": debug.debug,
+        "sweep": sweeps.sweep,
+        "study": studies.study,
+    },
+    "Reading a run": {
+        "report": reports.report,
+        "compare": reports.compare,
+        "export": reports.export,
+    },
+    "Agents elsewhere": {"agent": remote.agent, "keys": remote.keys},
+    "Your own files, with no scenario": {
+        "prices": prices.prices,
+        "bid": bid.bid,
+        "feeder": feeder.feeder,
+        "clear": clear.clear,
+    },
+}
+
 app = typer.Typer(
     help="Co-simulate wholesale, distribution and retail electricity markets. "
     "With no arguments, it runs the scenario 'demo'.",
@@ -25,24 +53,27 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("run")(runs.run)
-app.command("resume")(runs.resume)
-app.command("debug")(debug.debug)
-app.command("report")(reports.report)
-app.command("compare")(reports.compare)
-app.command("export")(runs.export)
-app.command("sweep")(sweeps.sweep)
-app.command("agent")(remote.agent)
-app.command("keys")(remote.keys)
-app.command("list")(scenarios.list_bundled)
-app.command("new")(scenarios.new)
-app.command("check")(scenarios.check)
-app.command("study")(studies.study)
-app.command("clear")(models.clear)
-app.command("feeder")(models.feeder)
-app.command("prices")(prices.prices)
-app.command("bid")(bid.bid)
-app.add_typer(forecast.app, name="forecast")
+for panel, commands in _COMMANDS.items():
+    for name, command in commands.items():
+        app.command(name, rich_help_panel=panel)(command)
+app.add_typer(forecast.app, name="forecast", rich_help_panel="Your own files, with no scenario")
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"gridbazaar {version('gridbazaar')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

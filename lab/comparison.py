@@ -8,20 +8,19 @@ import pandas as pd
 
 from ..core.errors import InputError
 from .differences import Difference, difference_between
-from .headlines import counted, dollars
 from .plots import for_notebook
 from .report.compared import comparison_figures
 from .report.page import number_text
 from .results import Results
 from .summary import summarise
+from .wording import HALF_CENT_USD, aligned, counted, dollars
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 _TOTALS = "Totals"
-UNSET = "(not set)"
+_UNSET = "(not set)"
 _MOST_LINES = 20  # of each table, in the terminal
-_HALF_CENT_USD = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +42,7 @@ class Comparison:
         if self.identical:
             return ["The runs' tables are identical."]
         said = [f"First difference: {self.first_difference}."] if self.first_difference else []
-        if self.totals.loc["Hours run"].nunique() > 1:
+        if self.totals.loc["hours"].nunique() > 1:
             said = said or ["The runs agree for as long as all of them last."]
             said.append("They are not equally long, so their totals cover different times.")
         return said or ["The runs differ only in rounding, or in rows that one has yet to write."]
@@ -72,7 +71,7 @@ class Comparison:
         spread_usd = (filled.max(axis=1) - filled.min(axis=1)).sort_values(
             ascending=False, kind="stable"
         )
-        return self.profits.loc[spread_usd.index[spread_usd >= _HALF_CENT_USD]]
+        return self.profits.loc[spread_usd.index[spread_usd >= HALF_CENT_USD]]
 
 
 def compare_runs(results: Sequence[Results]) -> Comparison:
@@ -135,7 +134,7 @@ def _differing_settings(runs: Mapping[str, Results]) -> pd.DataFrame:
     hashes = [run.manifest.get("input_hashes", {}) for run in runs.values()]
     for path in hashes[0]:
         if len({own[path] for own in hashes if path in own}) > 1:
-            rows[f"contents of {path}"] = [own.get(path, UNSET)[:12] for own in hashes]
+            rows[f"contents of {path}"] = [own.get(path, _UNSET)[:12] for own in hashes]
     index = pd.Index(list(rows), name="setting")
     return pd.DataFrame(list(rows.values()), index, list(runs), dtype=object)
 
@@ -149,35 +148,30 @@ def _differing(key: str, values: list[Any]) -> Iterator[tuple[str, list[Any]]]:
         if len(blocks) < 2 or all(block == blocks[0] for block in blocks):
             return
     for name in dict.fromkeys(name for block in blocks for name in block):
-        inner = [v.get(name, UNSET) if isinstance(v, dict) else UNSET for v in values]
-        if any(block.get(name, UNSET) != blocks[0].get(name, UNSET) for block in blocks):
+        inner = [v.get(name, _UNSET) if isinstance(v, dict) else _UNSET for v in values]
+        if any(block.get(name, _UNSET) != blocks[0].get(name, _UNSET) for block in blocks):
             yield from _differing(f"{key}.{name}" if key else name, inner)
 
 
 def _totals(summary: dict[str, Any]) -> Iterator[tuple[str, float | None]]:
-    yield "Hours run", summary["intervals"] * summary["interval_minutes"] / 60
-    yield "Production cost, $", summary["production_cost_usd"]
-    yield "Load shed, MWh", summary["load_shed_mwh"]
+    """Yield figures under the names that they have as a sweep's metrics, where they are such."""
+    yield "hours", summary["intervals"] * summary["interval_minutes"] / 60
+    for key in ("production_cost_usd", "load_shed_mwh"):
+        yield key, summary[key]
     for market, prices in summary["prices"].items():
-        yield f"Mean {market} price, $/MWh", prices["mean"]
-        yield f"Highest {market} price, $/MWh", prices["max"]
+        yield from ((f"prices.{market}.{key}", prices[key]) for key in ("mean", "max"))
     if batteries := summary["batteries"].values():
-        yield "Battery owners' revenue, $", sum(sum(b["revenue_usd"].values()) for b in batteries)
-        yield "Battery wear, $", sum(battery["wear_usd"] for battery in batteries)
+        yield "battery_revenue_usd", sum(sum(own["revenue_usd"].values()) for own in batteries)
+        yield "battery_wear_usd", sum(own["wear_usd"] for own in batteries)
     for name, feeder in summary["feeders"].items():
-        yield f"{name}: lowest voltage, pu", feeder["v_min_pu"]
-        yield f"{name}: highest voltage, pu", feeder["v_max_pu"]
-        yield f"{name}: losses, MWh", feeder["loss_mwh"]
-        yield f"{name}: intervals with voltage violations", feeder["voltage_violation_intervals"]
-        yield f"{name}: intervals with overloads", feeder["overload_intervals"]
-    yield "Events", sum(summary["events"].values())
+        yield from ((f"feeders.{name}.{key}", value) for key, value in feeder.items())
+    yield "events", sum(summary["events"].values())
 
 
 def _aligned(heading: str, cells: pd.DataFrame) -> list[str]:
     shown = cells if heading == _TOTALS else cells.head(_MOST_LINES)
     rows = [[heading, *cells.columns]]
     rows += [[f"  {label}", *row] for label, *row in shown.itertuples(name=None)]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
+    lines = aligned(rows, right=range(1, len(rows[0])))
     left_out = len(cells) - len(shown)
     return ["", *lines, *([f"  and {counted(left_out, 'more line')}"] if left_out else [])]

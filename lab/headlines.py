@@ -3,17 +3,9 @@
 from typing import Any
 
 from ..market.ledger import REST_OF_MARKET
+from .wording import counted, dollars
 
 _MOST_BATTERIES = 6
-
-
-def dollars(amount_usd: float) -> str:
-    rounded = round(amount_usd) if abs(amount_usd) >= 100 else round(amount_usd, 2)
-    return f"{'-' if rounded < 0 else ''}${abs(rounded):,.{0 if abs(rounded) >= 100 else 2}f}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def title(summary: dict[str, Any]) -> str:
@@ -58,7 +50,7 @@ def _battery_lines(batteries: dict[str, Any]) -> list[tuple[str, str]]:
     text = (
         f"earned {dollars(sum(earned_usd.values()))} in all, from {dollars(earned_usd[least])} "
         f"('{least}') to {dollars(earned_usd[most])} ('{most}'), "
-        f"wear {dollars(sum(own['wear_usd'] for own in batteries.values()))}"
+        f"less wear {dollars(sum(own['wear_usd'] for own in batteries.values()))}"
     )
     return [(f"{len(batteries):,} battery owners", text)]
 
@@ -70,7 +62,8 @@ def _battery_text(figures: dict[str, Any]) -> str:
         )
 
     earned = beside_plan(sum(figures["revenue_usd"].values()), figures["planned_revenue_usd"])
-    return f"earned {earned}, wear {beside_plan(figures['wear_usd'], figures['planned_wear_usd'])}"
+    wear = beside_plan(figures["wear_usd"], figures["planned_wear_usd"])
+    return f"earned {earned}, less wear {wear}"
 
 
 def _retail_text(figures: dict[str, Any]) -> str:

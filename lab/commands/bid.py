@@ -8,8 +8,18 @@ import typer
 from ...core.errors import InputError
 from ...core.solver import require_solver
 from ...market.bidding.two_settlement import names
-from . import prices as reading
-from .output import Json, Solver, Verbose, print_json, print_notices, reporting_errors
+from .file_options import FileFlags, Files
+from .options import (
+    Json,
+    Solver,
+    Verbose,
+    grouped_options,
+)
+from .output import (
+    print_json,
+    print_notices,
+    reporting_errors,
+)
 
 
 def _option(panel: str, text: str, **more: Any) -> Any:
@@ -20,8 +30,10 @@ def _day(text: str) -> Any:
     return _option("Days and places", text, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD")
 
 
+@grouped_options
 def bid(
-    files: reading.Files,
+    files: Files,
+    flags: FileFlags,
     power_mw: Annotated[float, _option("Battery", "Its rating, for charge and discharge.")],
     energy_mwh: Annotated[float, _option("Battery", "Its capacity when new.")],
     efficiency: Annotated[float, _option("Battery", "Each way.")] = 0.95,
@@ -33,7 +45,14 @@ def bid(
     ] = None,
     initial_soc_mwh: Annotated[float, _option("Battery", "Its charge as a day begins.")] = 0.0,
     final_soc_mwh: Annotated[float, _option("Battery", "Its least charge as a day ends.")] = 0.0,
-    design: Annotated[str, _option("Design", ", ".join(names.DESIGNS))] = names.CROSS_VALIDATED,
+    design: Annotated[
+        str | None,
+        _option(
+            "Design",
+            f"{', '.join(names.DESIGNS)}. By default {names.CROSS_VALIDATED}, if the files hold "
+            "both markets.",
+        ),
+    ] = None,
     reschedule: Annotated[
         int | None, _option("Design", "Plan afresh in real time this often.", metavar="MINUTES")
     ] = None,
@@ -61,18 +80,6 @@ def bid(
         list[str] | None,
         _option("Days and places", "Repeatable. By default, all locations are ranked."),
     ] = None,
-    timezone: reading.Timezone = None,
-    stamp: reading.Stamp = None,
-    date_order: reading.DateOrder = None,
-    minutes: reading.Minutes = None,
-    padded: reading.Padded = False,
-    duplicates: reading.Duplicates = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    time_column: reading.TimeColumn = None,
-    price_columns: reading.PriceColumns = None,
-    location_column: reading.LocationColumn = None,
     solver: Solver = None,
     as_json: Json = False,
     verbose: Verbose = False,
@@ -83,7 +90,7 @@ def bid(
         from ...market.bidding.two_settlement.designs import Design
         from ...market.bidding.two_settlement.schedule import Operation, Risk
         from ...market.prices import read_prices
-        from .bid_answers import Request, answer
+        from .bid_answers import Request, answer, default_design
         from .bid_text import print_answer
 
         require_solver(solver := solver or "highs")
@@ -92,16 +99,17 @@ def bid(
         battery = Battery(power_mw, 0.0, capacity_share * energy_mwh, efficiency)
         operation = Operation(battery, initial_soc_mwh, final_soc_mwh, cycles)
         operation.require_possible(24)
-        chosen = Design(design, Risk(risk_weight, confidence), reschedule is not None)
+        risk, reschedules = Risk(risk_weight, confidence), reschedule is not None
+        # A scenario spells the same designs with underscores.
+        chosen = Design(design.replace("_", "-"), risk, reschedules) if design else None
+        table = read_prices(files, flags.read_options(), locations=location)
+        print_notices(table.notices)
+        chosen = chosen or Design(default_design(table), risk, reschedules)
         first, last = (day.date() if day else None for day in (start, end))
         request = Request(chosen, operation, first, last, window_days, reschedule, backtest, solver)
-        options = reading.read_options(
-            *(timezone, stamp, date_order, minutes, padded, duplicates, decimal, encoding, sheet),
-            *(time_column, price_columns, location_column),
-        )
-        table = read_prices(files, options, locations=location)
-        print_notices(table.notices)
         found, notices = answer(table, request)
+        if not design and chosen.name != names.CROSS_VALIDATED:
+            notices.insert(0, f"The files hold one market, so the design is '{chosen.name}'.")
         print_notices(notices)
         if as_json:
             print_json({**found, "notices": [*table.notices, *notices]})

@@ -36,6 +36,13 @@ class Request:
     solver: str
 
 
+def default_design(table: PriceTable) -> str:
+    """Prices of no named market are taken as day-ahead ones."""
+    if len(markets := table.markets()) > 1:
+        return names.CROSS_VALIDATED
+    return names.REAL_TIME_ONLY if markets == [REAL_TIME] else names.SELF
+
+
 def answer(table: PriceTable, request: Request) -> tuple[Answer, list[str]]:
     """Return the answer for the best of the table's locations, and notices."""
     design, minutes = request.design, request.reschedule_minutes
@@ -61,7 +68,7 @@ def _in_sample(sites: Mapping[str, PriceDays], request: Request) -> Answer:
     sites = {name: days.between(request.first, None)[latest] for name, days in sites.items()}
     bids, earnings = {}, {}
     is_slow = design.reschedules or len(sites) > 1
-    with _counting(sum(map(len, sites.values())), is_slow) as on_day:
+    with _counting("Bidding", sum(map(len, sites.values())), is_slow) as on_day:
         for name, days in sites.items():
             bids[name] = make_bids(days, design, operation, solver)
             traded = counted(trade(bids[name], days, operation, solver), on_day)
@@ -79,7 +86,7 @@ def _backtest(sites: Mapping[str, PriceDays], request: Request) -> Answer:
     chosen, operation, solver = request.design, request.operation, request.solver
     walk = Walk(request.first, request.last, request.window_days or names.WINDOW_DAYS)
     traded = walk.traded(next(iter(sites.values())))
-    with _counting(len(sites) * len(traded)) as on_day:
+    with _counting(f"Backtesting {chosen.label}", len(sites) * len(traded)) as on_day:
         tester = Backtester(operation, walk, solver, on_day)
         by_site = {name: tester.earnings(days, chosen) for name, days in sites.items()}
     found = _ranking(by_site, traded, request)
@@ -87,7 +94,8 @@ def _backtest(sites: Mapping[str, PriceDays], request: Request) -> Answer:
     fixed = [Design(name, chosen.risk) for name in names.FIXED_DESIGNS]
     rivals = [d for d in fixed if set(d.markets) <= set(days.markets) and d != chosen]
     designs = [*rivals, chosen]
-    with _counting((len(rivals) + len({d.reschedules for d in designs})) * len(traded)) as on_day:
+    walks = len(rivals) + len({design.reschedules for design in designs})
+    with _counting("Backtesting the others", walks * len(traded)) as on_day:
         tester = Backtester(operation, walk, solver, on_day)
         earnings = {design.label: tester.earnings(days, design) for design in rivals}
         earnings |= {chosen.label: by_site[found["location"]]} | tester.foresight(days, designs)
@@ -151,10 +159,10 @@ def _notices(found: Answer, days: PriceDays, request: Request) -> Iterator[str]:
 
 
 @contextmanager
-def _counting(days: int, shown: bool = True) -> Iterator[Callable[[], object]]:
+def _counting(doing: str, days: int, shown: bool = True) -> Iterator[Callable[[], object]]:
     if not shown:
         yield lambda: None
         return
     with progress_bar() as progress:
-        task = progress.add_task("days", total=days)
+        task = progress.add_task(doing, total=days)
         yield lambda: progress.advance(task)

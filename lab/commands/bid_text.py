@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..headlines import counted
+from ..wording import aligned, counted, usd
 from .bid_answers import Answer
 from .output import say
 
 _MOST_SITES = 20
+_LEGEND = """\
+Ranges are 95% intervals: a gain whose range holds zero could be chance.
+Perfect foresight is a ceiling, which no bidder can reach."""
 
 
 def print_answer(found: Answer, confidence: float) -> None:
@@ -19,6 +22,7 @@ def print_answer(found: Answer, confidence: float) -> None:
         say(f"Backtest of {days}, in $ a day")
         say(f"Each day is bid from up to {counted(found['window_days'], 'earlier day')}.\n")
         _print_scores(found["designs"], "design", f"over {found['baseline']}", worst)
+        say(f"\n{_LEGEND}")
     else:
         say(f"Bids from {days}\n")
         rows = ((f"{bid['hour']:02}:00", *_bid_cells(bid)) for bid in found["bids"])
@@ -29,8 +33,8 @@ def print_answer(found: Answer, confidence: float) -> None:
         _print_scores(sites[:_MOST_SITES], "location", "over the best", worst)
     label = "Mean profit" if found["backtest"] else "Expected profit"
     say(f"\nDesign: {design}")
-    say(f"{label}: {_cents(found['expected_profit_usd'])} a day")
-    say(f"Mean of the {worst} of days: {_cents(found['worst_days_profit_usd'])}")
+    say(f"{label}: {usd(found['expected_profit_usd'])} a day, before wear")
+    say(f"Mean of the {worst} of days: {usd(found['worst_days_profit_usd'])}")
 
 
 def _bid_cells(bid: Answer) -> tuple[str, str, str]:
@@ -55,17 +59,12 @@ def _print_scores(rows: Sequence[Answer], key: str, gain: str, worst: str) -> No
         cycles = "" if row["cycles"] is None else f"{row['cycles']:.2f}"
         return row[key], profit, gained, _dollars(row["worst_days_profit_usd"]), cycles
 
-    profit = "profit (95%)" if rows[0].get("profit_interval_usd") else "profit"
-    _print_table((key, profit, gain, worst, "cycles"), map(cells, rows), right={1, 2, 3, 4})
+    headings = (key, "profit", gain, f"{worst} of days", "cycles a day")
+    _print_table(headings, map(cells, rows), right={1, 2, 3, 4})
 
 
 def _print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], right: set[int]) -> None:
-    """Pad the columns, but never fold a cell: a figure must stay beside its interval."""
-    lines = [headings, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (f"{cell:{'>' if n in right else '<'}{widths[n]}}" for n, cell in enumerate(line))
-        say("  ".join(cells).rstrip())
+    say("\n".join(aligned([headings, *rows], right)))
 
 
 def _with_interval(amount_usd: float, interval_usd: tuple[float, float] | None) -> str:
@@ -78,7 +77,3 @@ def _dollars(amount_usd: float) -> str:
     return (
         f"{amount_usd:z,.0f}" if abs(amount_usd) >= 10 or not amount_usd else f"{amount_usd:z.2f}"
     )
-
-
-def _cents(amount_usd: float) -> str:
-    return f"{'-' if round(amount_usd, 2) < 0 else ''}${abs(amount_usd):,.2f}"

@@ -9,16 +9,30 @@ from typing import Annotated
 import typer
 
 from ...core.errors import GridbazaarError, InputError
-from .output import EXIT_FAILED, Force, Solver, Verbose, reporting_errors, say, shown
-from .runs import Days, RunOut, Seed
-from .scenarios import Settings, overrides_from
+from .options import (
+    Days,
+    Force,
+    NewFolder,
+    Seed,
+    Settings,
+    Solver,
+    Verbose,
+    overrides_from,
+)
+from .output import (
+    EXIT_FAILED,
+    print_notices,
+    reporting_errors,
+    say,
+    shown,
+)
 
 
 def debug(
     scenario: Annotated[
         str, typer.Argument(help="A bundled scenario's name, a YAML file, or a run's folder.")
     ] = "demo",
-    out: RunOut = None,
+    out: NewFolder = None,
     days: Days = None,
     seed: Seed = None,
     settings: Settings = None,
@@ -59,6 +73,7 @@ def debug(
             simulation = Simulation.open(scenario)
             if simulation.finished:
                 simulation.back("day", count=len(simulation.results.manifest["finished_days"]))
+        print_notices(simulation.results.manifest["notices"])
         with closing(Session(simulation, say)) as session:
             if sys.stdin.isatty() and sys.stdout.isatty():
                 say(f"Debugging the run in {shown(simulation.results.folder)}. Try `help`, or Tab.")

@@ -1,7 +1,6 @@
 """The `forecast` commands."""
 
 import json
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,21 +9,26 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...core.errors import InputError
+from .file_options import Files
 from .forecast_options import (
     MODEL_HELP,
     Choosing,
-    Folder,
     Hours,
     Level,
     ModelSettings,
     Reading,
     Seed,
-    grouped_options,
 )
-from .output import (
+from .options import (
     Force,
     Json,
+    NewFolder,
     Verbose,
+    grouped_options,
+    overrides_from,
+)
+from .output import (
+    print_csv,
     print_json,
     print_notices,
     progress_bar,
@@ -32,8 +36,6 @@ from .output import (
     say,
     shown,
 )
-from .prices import Files
-from .scenarios import overrides_from
 
 if TYPE_CHECKING:
     from ...forecasting.model import OnProgress
@@ -73,8 +75,8 @@ def train(
         errors = abs(fitted.past.errors)
         mae = float(errors.mean()) if errors.size else None
         if as_json:
-            locations = chosen.selection.locations
-            print_json({"out": str(out.resolve()), "locations": locations, "held_out_mae": mae})
+            found = {"locations": chosen.selection.locations, "held_out_mae": mae}
+            print_json({"out": str(out.resolve()), **found, "notices": chosen.notices})
         else:
             tried = (
                 f" Its MAE is {mae:,.3f} on {len(errors)} held-out forecasts."
@@ -115,9 +117,11 @@ def predict(
         )
         print_notices(chosen.notices)
         if as_json:
-            print_json({"level": level, "forecasts": json.loads(table.to_json(orient="records"))})
+            forecasts = json.loads(table.to_json(orient="records"))
+            print_json({"level": level, "forecasts": forecasts, "notices": chosen.notices})
         else:
-            _print_csv(table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+            text = table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+            print_csv([text.encode()])
 
 
 @app.command()
@@ -146,7 +150,7 @@ def backtest(
     ] = False,
     settings: ModelSettings = None,
     seed: Seed = 0,
-    out: Folder = None,
+    out: NewFolder = None,
     force: Force = False,
     as_json: Json = False,
     verbose: Verbose = False,
@@ -173,7 +177,7 @@ def backtest(
         record = result.record()
         result.write(folder, record, render_backtest(result, record, chosen.notices))
         if as_json:
-            print_json({"out": str(folder.resolve()), **record})
+            print_json({"out": str(folder.resolve()), **record, "notices": chosen.notices})
         else:
             say(f"\n{score_table(record).to_string()}\n\n{explanation(record)}")
             say(f"Open {shown(folder) / REPORT} for the plots and the other tables.")
@@ -186,10 +190,3 @@ def _training_bar(name: str) -> Iterator["OnProgress"]:
         yield lambda done, total: progress.update(task, completed=done, total=total)
         if progress.tasks[0].total is None:  # it had no steps to report
             progress.update(task, completed=1, total=1)
-
-
-def _print_csv(text: str) -> None:
-    try:
-        print(text, end="", flush=True)
-    except BrokenPipeError:  # the reader has seen enough
-        sys.stdout = None

@@ -1,16 +1,13 @@
 """The options that the `forecast` commands share."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...forecasting.catalogue import MODELS
-from . import prices
+from .file_options import FileFlags
 
 if TYPE_CHECKING:
     from ..forecasts.dataset import Chosen, Selection
@@ -24,7 +21,6 @@ def _series(text: str, metavar: str, *names: str) -> Any:
 
 MODEL_HELP = f"{', '.join(MODELS)}, or your own as file.py:Class."
 Hours = Annotated[int, typer.Option(min=1, help="1 forecasts every hour. More start at midnight.")]
-Folder = Annotated[Path | None, typer.Option(help="Its folder. By default, a new one in runs/.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Level = Annotated[float, typer.Option(help="The chance that an interval holds the outcome.")]
 ModelSettings = Annotated[
@@ -60,7 +56,7 @@ class Choosing:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(FileFlags):
     inputs: Annotated[
         list[Path] | None, _series("A further file of input columns. Repeatable.", "FILE")
     ] = None
@@ -70,44 +66,11 @@ class Reading:
     fill_gaps: Annotated[
         bool, _series("Copy each missing hour from a day before.", "", "--fill-gaps")
     ] = False
-    timezone: prices.Timezone = None
-    stamp: prices.Stamp = None
-    date_order: prices.DateOrder = None
-    minutes: prices.Minutes = None
-    padded: prices.Padded = False
-    duplicates: prices.Duplicates = None
-    decimal: prices.Decimal = None
-    encoding: prices.Encoding = None
-    sheet: prices.Sheet = None
-    time_column: prices.TimeColumn = None
-    price_columns: prices.PriceColumns = None
-    location_column: prices.LocationColumn = None
 
     def read(self, files: list[Path], selection: "Selection", zone: str | None = None) -> "Chosen":
         from ..forecasts.dataset import Chosen
         from ..forecasts.sources import Sources
 
-        flags = inspect.signature(prices.read_options).parameters
-        options = prices.read_options(**{name: getattr(self, name) for name in flags})
+        options = self.read_options()
         options = replace(options, timezone=options.timezone or zone)
         return Chosen(Sources(files, self.inputs or (), options), selection)
-
-
-def grouped_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer each field of a command's `Choosing` and `Reading` parameters as an option."""
-    own = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in own.items() if p.annotation in (Choosing, Reading)}
-    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
-
-    @wraps(command)
-    def gathered(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field: given.pop(field) for field in fields[name]})
-        command(**given)
-
-    parameters = [p for name, p in own.items() if name not in groups]
-    parameters += [p for group in fields.values() for p in group.values()]
-    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters]
-    gathered.__annotations__ = {p.name: p.annotation for p in keywords}
-    vars(gathered)["__signature__"] = inspect.Signature(keywords)
-    return gathered

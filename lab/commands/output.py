@@ -1,11 +1,13 @@
-"""What all commands share: their common options, and how they print."""
+"""How commands print their answers, their notices and their errors."""
 
 import json
+import os
+import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from rich.console import Console
@@ -13,11 +15,6 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 
 from ...core.errors import GridbazaarError, InputError
-
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
-Verbose = Annotated[bool, typer.Option("--verbose", help="Show the traceback of an error.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace earlier output.")]
-Solver = Annotated[str | None, typer.Option(help="highs or gurobi.", show_default=False)]
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
@@ -47,7 +44,8 @@ def progress_bar() -> Progress:
 
 
 def print_json(value: dict[str, Any]) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    with _until_the_reader_leaves():
+        print(json.dumps(value, indent=2, allow_nan=False))
 
 
 def print_rows(rows: Iterable[tuple[str, ...]], right: bool = False) -> None:
@@ -58,6 +56,11 @@ def print_rows(rows: Iterable[tuple[str, ...]], right: bool = False) -> None:
     for row in rows:
         table.add_row(*row)
     console().print(table)
+
+
+def print_csv(blocks: Iterable[bytes]) -> None:
+    with _until_the_reader_leaves():
+        sys.stdout.buffer.writelines(blocks)
 
 
 def print_notices(notices: Iterable[str]) -> None:
@@ -80,3 +83,12 @@ def reporting_errors(verbose: bool) -> Iterator[None]:
         text = str(error) if known else f"{type(error).__name__}: {error}. --verbose shows where."
         say(f"Error: {text}", stderr=True)
         raise typer.Exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED) from None
+
+
+@contextmanager
+def _until_the_reader_leaves() -> Iterator[None]:
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:  # as after `| head`. Python would complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -9,12 +9,20 @@ import typer
 
 from ...core.errors import InputError
 from ..remote.options import ADDRESS, DEADLINE_S, BusOptions
-from .output import Json, Solver, Verbose, print_json, reporting_errors, say
-from .scenarios import ScenarioName, Settings, overrides_from
-
-KeyFolder = Annotated[
-    Path | None, typer.Option("--keys", metavar="DIR", help="Encrypt the bus with these keys.")
-]
+from .options import (
+    Json,
+    KeyFolder,
+    ScenarioName,
+    Settings,
+    Solver,
+    Verbose,
+    overrides_from,
+)
+from .output import (
+    print_json,
+    reporting_errors,
+    say,
+)
 
 
 def agent(

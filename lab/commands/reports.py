@@ -1,4 +1,4 @@
-"""Commands that read finished days: `report` and `compare`."""
+"""Commands that read finished days: `report`, `compare` and `export`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +7,20 @@ import typer
 
 from ...core.errors import InputError
 from ..headlines import headlines, title
-from .output import Force, Json, Verbose, print_json, print_rows, reporting_errors, say, shown
+from ..wording import counted
+from .options import (
+    Force,
+    Json,
+    RunFolder,
+    Verbose,
+)
+from .output import (
+    print_json,
+    print_rows,
+    reporting_errors,
+    say,
+    shown,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    folder: RunFolder,
     at: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="Show in full the messages at this local time."),
@@ -40,7 +53,7 @@ def report(
         summary = summarise(results) | {"status": results.manifest["status"]}
         path = _write(out or results.folder / REPORT, render_report(results, summary, at))
         if as_json:
-            print_json({"out": str(path), **summary})
+            print_json({"out": str(path), **summary, "notices": results.manifest["notices"]})
             return
         say(f"{title(summary)}\n")
         print_rows(headlines(summary))
@@ -75,6 +88,26 @@ def compare(
             print_json({"out": str(path), **_record(comparison)})
         else:
             say("\n".join([*comparison.lines(), f"\nOpen {shown(path)} for the plots."]))
+
+
+def export(
+    folder: RunFolder,
+    out: Annotated[Path | None, typer.Option(help="Where to write. By default, DIR/csv.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Write a run's tables as CSV files."""
+    with reporting_errors(verbose):
+        from ..export import export_csv
+        from ..results import Results
+
+        out = out or folder / "csv"
+        files = export_csv(Results(folder), out, force)
+        if as_json:
+            print_json({"out": str(out.resolve()), "files": [file.name for file in files]})
+        else:
+            say(f"Wrote {counted(len(files), 'file')} to {out}")
 
 
 def _open(folder: Path) -> "Results":

@@ -1,4 +1,4 @@
-"""Commands that make a run and read it: `run`, `resume` and `export`."""
+"""Commands that make a run: `run` and `resume`."""
 
 import json
 import sys
@@ -10,22 +10,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..headlines import counted, dollars, headlines, title
+from ..headlines import headlines, title
 from ..remote.options import ADDRESS, DEADLINE_S
-from .output import (
+from ..wording import counted, dollars
+from .options import (
+    Days,
     Force,
     Json,
+    KeyFolder,
+    NewFolder,
+    ScenarioName,
+    Seed,
+    Settings,
     Solver,
     Verbose,
+    overrides_from,
+)
+from .output import (
     print_json,
+    print_notices,
     print_rows,
     progress_bar,
     reporting_errors,
     say,
     shown,
 )
-from .remote import KeyFolder
-from .scenarios import ScenarioName, Settings, overrides_from
 
 if TYPE_CHECKING:
     from ..profile import Profile
@@ -34,11 +43,6 @@ if TYPE_CHECKING:
 _MOST_PARTIES_SHOWN = 24
 _MOST_TIMES_SHOWN = 12
 
-RunOut = Annotated[
-    Path | None, typer.Option(help="The run folder. By default, a new one in runs/.")
-]
-Days = Annotated[int | None, typer.Option(help="How many days to run.")]
-Seed = Annotated[int | None, typer.Option(help="The seed of all random streams.")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where remote agents join.")]
 Deadline = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long an agent in another process may take.")
@@ -47,7 +51,7 @@ Deadline = Annotated[
 
 def run(
     scenario: ScenarioName = "demo",
-    out: RunOut = None,
+    out: NewFolder = None,
     days: Days = None,
     seed: Seed = None,
     settings: Settings = None,
@@ -109,27 +113,10 @@ def resume(
         _print_run(folder.resolve(), as_json)
 
 
-def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    out: Annotated[Path | None, typer.Option(help="Where to write. By default, DIR/csv.")] = None,
-    force: Force = False,
-    as_json: Json = False,
-    verbose: Verbose = False,
-) -> None:
-    """Write a run's tables as CSV files."""
-    with reporting_errors(verbose):
-        from ..export import export_csv
-        from ..results import Results
-
-        out = out or folder / "csv"
-        files = export_csv(Results(folder), out, force)
-        if as_json:
-            print_json({"out": str(out.resolve()), "files": [file.name for file in files]})
-        else:
-            say(f"Wrote {counted(len(files), 'file')} to {out}")
-
-
 def _run_with_progress(simulation: "Simulation", profile: "Profile | None" = None) -> None:
+    from ..simulation import timeline_of
+
+    print_notices(simulation.results.manifest["notices"])
     try:
         with simulation, progress_bar() as progress:
             done = _intervals_done(simulation)
@@ -139,7 +126,7 @@ def _run_with_progress(simulation: "Simulation", profile: "Profile | None" = Non
                 doing = "real time " if time.hour or time.minute else "day ahead "
                 progress.update(task, description=f"{time:%Y-%m-%d %H:%M} {doing}")
                 if profile:
-                    profile.watch(simulation._timeline.engine)
+                    profile.watch(timeline_of(simulation).engine)
                 simulation.step()
                 progress.advance(task)
     finally:
@@ -157,11 +144,12 @@ def _intervals_done(simulation: "Simulation") -> int:
 
 
 def _print_run(folder: Path, as_json: bool, times: dict[str, Any] | None = None) -> None:
-    from ..run_folder import SUMMARY
+    from ..run_folder import SUMMARY, read_manifest
 
     summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
     if as_json:
-        print_json({"out": str(folder), **summary, **({"profile": times} if times else {})})
+        more = {"notices": read_manifest(folder)["notices"]} | ({"profile": times} if times else {})
+        print_json({"out": str(folder), **summary, **more})
         return
     _print_summary(summary, folder)
     if times:

@@ -1,37 +1,28 @@
 """Commands about scenario files: `list`, `new` and `check`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ...core.errors import InputError, suggest
-from ..headlines import counted
 from ..studies import STUDIES
-from .output import (
+from ..wording import counted
+from .options import (
     Force,
     Json,
+    ScenarioName,
+    Settings,
     Verbose,
+    overrides_from,
+)
+from .output import (
     print_json,
     print_notices,
     print_rows,
     reporting_errors,
     say,
 )
-
-ScenarioName = Annotated[str, typer.Argument(help="A bundled scenario's name, or a YAML file.")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a setting, as agents.bess.power_mw=20."
-    ),
-]
-
-
-def overrides_from(settings: list[str] | None) -> dict[str, Any]:
-    from ...scenarios.loader import parse_assignment
-
-    return dict(map(parse_assignment, settings or ()))
 
 
 def list_bundled(as_json: Json = False, verbose: Verbose = False) -> None:
@@ -53,7 +44,7 @@ def list_bundled(as_json: Json = False, verbose: Verbose = False) -> None:
                 }
             )
             return
-        by_kind = {kind: ", ".join(names) for kind, names in strategies.items()}
+        by_kind = {kind: ", ".join(names) for kind, names in strategies.items() if names}
         for heading, entries in (
             ("Scenarios", scenarios),
             ("\nFeeders", BUNDLED_FEEDERS),

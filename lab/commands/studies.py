@@ -7,10 +7,15 @@ import typer
 
 from ...core.errors import InputError, RunError
 from ..studies import ON_PRICES
-from .output import (
+from .options import (
     Force,
     Json,
+    NewFolder,
+    Settings,
     Verbose,
+    overrides_from,
+)
+from .output import (
     print_json,
     print_notices,
     progress_bar,
@@ -18,14 +23,11 @@ from .output import (
     say,
     shown,
 )
-from .scenarios import Settings, overrides_from
 
 
 def study(
     name: Annotated[str, typer.Argument(help="A study's name; `list` shows them.")],
-    out: Annotated[
-        Path | None, typer.Option(help="Its folder. By default, a new one in runs/.")
-    ] = None,
+    out: NewFolder = None,
     full: Annotated[bool, typer.Option("--full", help="Sweep all of the paper's points.")] = False,
     settings: Settings = None,
     workers: Annotated[

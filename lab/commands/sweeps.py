@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...core.errors import RunError
-from .output import (
+from ..wording import aligned
+from .options import (
     Json,
     Verbose,
+)
+from .output import (
     print_json,
     print_notices,
     progress_bar,
@@ -100,10 +103,8 @@ def _print_findings(findings: "Findings", folder: Path) -> None:
     tables = [metric_table(findings, metric) for metric in findings.shown[:_MOST_METRICS]]
     for table in tables:
         rows = [table.headings, *table.rows[:_MOST_VARIANTS]]
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        say(f"\n{table.title}")
-        for name, *cells in rows:
-            say("  ".join(["", name.ljust(first), *map(str.rjust, cells, widths)]).rstrip())
+        lines = aligned(rows, right=range(1, len(table.headings)))
+        say("\n  ".join([f"\n{table.title}", *lines]))
         if (hidden := len(table.rows) - _MOST_VARIANTS) > 0:
             say(f"  and {hidden:,} more")
     for note in {table.note for table in tables} - {""}:

@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from ..wording import aligned
+
 _WIDTH = 100
 _MOST_ROWS = 40
 _MOST_ITEMS, _MOST_TIMES = 24, 3  # shown of a state or a message; Python's `inspect` has all
@@ -45,20 +47,16 @@ class Explanation:
         self.tables |= {prefix + name: table for name, table in other.tables.items()}
 
 
-def table_text(table: pd.DataFrame, most_rows: int = _MOST_ROWS) -> str:
+def table_text(table: pd.DataFrame) -> str:
     """Return aligned columns, leaving out those that are empty."""
     if table.empty:
         return "(none)"
-    columns = []
-    for name, values in table.head(most_rows).items():
-        cells = _cells(str(name), values)
-        if any(cells):
-            width = max(map(len, [str(name), *cells]))
-            align = str.rjust if pd.api.types.is_numeric_dtype(values) else str.ljust
-            columns.append([align(cell, width) for cell in (str(name), *cells)])
-    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-    if len(table) > most_rows:
-        lines.append(f"... and {len(table) - most_rows:,} more rows. Add a name to narrow them.")
+    cells = {name: _cells(str(name), values) for name, values in table.head(_MOST_ROWS).items()}
+    shown = [name for name in table if any(cells[name])]
+    right = [n for n, name in enumerate(shown) if pd.api.types.is_numeric_dtype(table[name])]
+    lines = aligned(zip(*([str(name), *cells[name]] for name in shown), strict=True), right)
+    if len(table) > _MOST_ROWS:
+        lines.append(f"... and {len(table) - _MOST_ROWS:,} more rows. Add a name to narrow them.")
     return "\n".join(lines)
 
 
@@ -78,10 +76,6 @@ def _shortened(value: Any) -> Any:
         more = [f"and {len(value) - _MOST_ITEMS} more"] * (len(value) > _MOST_ITEMS)
         return [*map(_shortened, value[:_MOST_ITEMS]), *more]
     return round(value, 6) if isinstance(value, float) else value
-
-
-def usd(amount: float) -> str:
-    return f"{'-' if round(amount, 2) < 0 else ''}${abs(amount):,.2f}"
 
 
 def amount(value: float) -> str:

@@ -8,7 +8,7 @@ from ...core.errors import InputError, suggest
 from ..commands.output import shown
 from ..comparison import compare_runs
 from ..engine import Position
-from ..simulation import Simulation
+from ..simulation import Simulation, timeline_of
 from ..timeline import Timeline
 from .breakpoints import make_check
 from .ctrl_c import noting_ctrl_c
@@ -42,7 +42,7 @@ class Session:
 
     @property
     def timeline(self) -> Timeline:
-        return self.run._timeline
+        return timeline_of(self.run)
 
     @property
     def prompt(self) -> str:
@@ -145,13 +145,14 @@ class Session:
         self._run_on(None, [f"pdb {text}"])
 
     def do_why(self, text: str) -> None:
-        """why price|bid|payment NAME: explain it
+        """why profit|price|bid|payment NAME: explain it
 
+        why profit bess       its trades, costs and worst hours, over the run or on a date
         why price city        the marginal offers, the binding limits and the components
         why bid bess          why it was accepted, or was not
         why payment bess      the award, the meter reading and the price behind each payment
         Add a time, a market or a product: why price day_ahead reserve 17:00
-        With no time it is the interval just run, and with no place the highest price.
+        With no time the last three mean the interval just run, and with no place the highest price.
         """
         self._say(str(self.run.why(text)))
 
@@ -199,7 +200,7 @@ class Session:
             raise InputError("There is only this run. Fork it with set or bid, or name another.")
         if self.timeline.position.phase >= 0:
             self.do_step("")
-        timeline = other._timeline
+        timeline = timeline_of(other)
         timeline.seek(min(self.timeline.position, Position(timeline.calendar.end_s)))
         self._say("\n".join(compare_runs([other.results, self.run.results]).lines()))
 

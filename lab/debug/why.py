@@ -6,9 +6,10 @@ from .explanation import Explanation
 from .why_bid import why_bid
 from .why_payment import why_payment
 from .why_price import why_price
+from .why_profit import why_profit
 from .words import read_words
 
-SUBJECTS = {"price": why_price, "bid": why_bid, "payment": why_payment}
+SUBJECTS = {"price": why_price, "bid": why_bid, "payment": why_payment, "profit": why_profit}
 
 
 def why(timeline: Timeline, question: str) -> Explanation:

@@ -9,7 +9,8 @@ from ...market.distribution.offers import DeviceBid
 from ...market.ledger import DAY_AHEAD, ENERGY, GRID_SERVICE, LOCAL, REAL_TIME, RETAIL
 from ...market.services import CAPACITY_OF, MILEAGE_OF, RAISING
 from ..timeline import Timeline
-from .explanation import Explanation, amount, listed, mw, usd
+from ..wording import usd
+from .explanation import Explanation, amount, listed, mw
 from .placed import rejections
 from .record import Record
 from .stakes import CUT, DEMAND, DOWN, SHED, TOLERANCE_MW, UP, Clearing, Stake, same_price

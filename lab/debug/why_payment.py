@@ -9,13 +9,13 @@ from ...market import ledger
 from ...market.bids import UnitOffer
 from ...market.ledger import DAY_AHEAD, ENERGY, LOCAL, REAL_TIME, RETAIL
 from ..timeline import Timeline
-from .explanation import Explanation, amount, mw, usd
+from ..wording import usd
+from .explanation import Explanation, amount, mw
 from .placed import placed_bids
 from .record import Record, Row
-from .words import DAY_AHEAD_MARKETS, Words
+from .words import DAILY_PRODUCTS, DAY_AHEAD_MARKETS, Words
 
 _AHEAD_OF = {REAL_TIME: DAY_AHEAD, ledger.DISTRIBUTION_REAL_TIME: ledger.DISTRIBUTION_DAY_AHEAD}
-_DAILY = (ledger.MAKE_WHOLE, ledger.MARGIN, ledger.SUBSIDY, ledger.TRUE_UP)
 _MOST_IN_WORDS = 8
 _RULES = {
     ledger.MAKE_WHOLE: "It is a share, by MWh of load, of the day's make-whole payments.",
@@ -46,12 +46,16 @@ def why_payment(timeline: Timeline, words: Words) -> Explanation:
         known = dict.fromkeys(
             n for e in record.rows("ledger") for n in (e.payer, e.payee, e.resource)
         )
-        hint = "" if name in known or not known else suggest(name, filter(None, known))
-        raise InputError(f"The ledger has no such payment of '{name}' at {when}. {hint}".strip())
+        hint = f"Add a time, or ask `why profit {name}` about the whole run."
+        if known and name not in known:
+            hint = suggest(name, filter(None, known))
+        raise InputError(f"The ledger has no such payment of '{name}' at {when}. {hint}")
     party = name if any(name in (e.payer, e.payee) for e in own) else _bidder(record, own[0])
     traced = sorted(((e, _trace(record, e)) for e in own), key=lambda pair: -pair[0].amount_usd)
-    span = f"for {record.day.date}" if words.product in _DAILY else f"at {when}"
-    is_hourly = words.product not in _DAILY and any(e.market in DAY_AHEAD_MARKETS for e in own)
+    span = f"for {record.day.date}" if words.product in DAILY_PRODUCTS else f"at {when}"
+    is_hourly = words.product not in DAILY_PRODUCTS and any(
+        e.market in DAY_AHEAD_MARKETS for e in own
+    )
     note = ", with day-ahead ones for the whole hour" * is_hourly
     answer = Explanation(f"The payments of {name} {span}{note}:")
     answer.show("payments", (_figures(entry, trace, party) for entry, trace in traced))
@@ -68,7 +72,7 @@ def why_payment(timeline: Timeline, words: Words) -> Explanation:
 
 def entries_at(record: Record, words: Words) -> list[Row]:
     """Return the interval's entries and its hour's. Daily sums count only if asked for."""
-    if words.product in _DAILY:
+    if words.product in DAILY_PRODUCTS:
         entries = record.rows("ledger", product=words.product)
     else:
         entries = [
@@ -76,7 +80,7 @@ def entries_at(record: Record, words: Words) -> list[Row]:
             for time_s in dict.fromkeys([record.start_s(DAY_AHEAD), record.time_s])
             for entry in record.rows("ledger", time_s)
             if (time_s == record.time_s or entry.market in DAY_AHEAD_MARKETS)
-            and entry.product not in _DAILY
+            and entry.product not in DAILY_PRODUCTS
         ]
     return [
         entry

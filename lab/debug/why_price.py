@@ -7,7 +7,8 @@ from ...market import ledger
 from ...market.distribution.pricing import COMPONENTS
 from ...market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
 from ..timeline import Timeline
-from .explanation import Explanation, listed, usd
+from ..wording import usd
+from .explanation import Explanation, listed
 from .probes import feeder_shadow_prices
 from .record import Record, Row
 from .stakes import DOWN, UP, Clearing, same_price

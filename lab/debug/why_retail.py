@@ -6,7 +6,8 @@ from ...market.bids import CurveBid
 from ...market.ledger import DAY_AHEAD, ENERGY, GRID_SERVICE, LOCAL, RETAIL
 from ...market.retail.auction import OrderBook
 from ...market.retail.rates import Tariffs
-from .explanation import Explanation, mw, usd
+from ..wording import usd
+from .explanation import Explanation, mw
 from .placed import placed_bids
 from .record import Record, Row
 from .stakes import same_price

@@ -7,7 +7,8 @@ import numpy as np
 from ...market.bids import StorageOffer
 from ...market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
 from ...market.services import CAPACITY_OF, MILEAGE_OF
-from .explanation import Explanation, listed, mw, usd
+from ..wording import usd
+from .explanation import Explanation, listed, mw
 from .margin import Margin, find_margin
 from .record import Record, Row
 from .stakes import DOWN, TOLERANCE_MW, UP, Clearing

@@ -8,7 +8,7 @@ from typing import Any, cast
 from ...core.errors import InputError, suggest
 from ...market import ledger
 from ...market.services import TYPICAL_PRICE_RATIOS
-from ...scenarios.loader import parse_assignment
+from ...scenarios.loader import parse_assignments
 from ..steps import STRIDES, Stride
 from ..timeline import Timeline
 
@@ -22,9 +22,10 @@ MARKETS = (
     ledger.RETAIL,
     *DAY_AHEAD_MARKETS,
 )
+DAILY_PRODUCTS = (ledger.MAKE_WHOLE, ledger.MARGIN, ledger.SUBSIDY, ledger.TRUE_UP)
 PRODUCTS = (
     *(ledger.ENERGY, *TYPICAL_PRICE_RATIOS, ledger.GRID_SERVICE, ledger.LOSSES, ledger.ADJUSTMENT),
-    *(ledger.MAKE_WHOLE, ledger.SURPLUS, ledger.MARGIN, ledger.SUBSIDY, ledger.TRUE_UP),
+    *(ledger.SURPLUS, *DAILY_PRODUCTS),
 )
 
 _DATE, _CLOCK = r"\d{4}-\d\d-\d\d", r"\d?\d:\d\d[\d:+Z-]*"
@@ -92,4 +93,4 @@ def read_assignments(text: str, example: str) -> dict[str, Any]:
     before, *parts = ASSIGNMENT.split(text)
     if before.strip() or not parts or not all(part.strip() for part in parts):
         raise InputError(f"Write each change as KEY=VALUE, as in: {example}")
-    return dict(parse_assignment(f"{k}={v}") for k, v in zip(parts[::2], parts[1::2], strict=True))
+    return parse_assignments(f"{k}={v}" for k, v in zip(parts[::2], parts[1::2], strict=True))

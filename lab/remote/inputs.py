@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...scenarios.world import World
-from ..recipe import file_hashes, versions_for
+from ..input_files import file_hashes
+from ..versions import versions_for
 
 _MOST_NAMED = 5
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..accounts import Accounts
 from ..days import Day
-from ..headlines import dollars
+from ..wording import dollars
 from .page import Item, Table
 from .series import Run
 

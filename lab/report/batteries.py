@@ -8,14 +8,13 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..days import Day
-from ..headlines import dollars
 from ..plots import DASHES, Figure, figure_of, literal, plain, trace
+from ..wording import HALF_CENT_USD, dollars
 from .page import Chart, Item, Table
 from .prices import natural_order
 from .series import Gathered, Run, largest, left_out
 
 _MOST_BARS, _MOST_LINES, _MOST_ROWS = 24, 3, 100
-_HALF_CENT_USD = 0.005
 _CHARGE = "% of capacity"
 _TWO_WAYS = [[0, "#2f6fb5"], [0.5, "#f5f7fa"], [1, "#d9601a"]]
 
@@ -57,7 +56,7 @@ class Batteries:
         products = sorted({product for own in owners for product in own["revenue_usd"]})
         amounts = {p: [own["revenue_usd"].get(p, 0.0) for own in owners] for p in products}
         amounts["wear"] = [-own["wear_usd"] for own in owners]
-        return {p: np.array(a) for p, a in amounts.items() if max(map(abs, a)) >= _HALF_CENT_USD}
+        return {p: np.array(a) for p, a in amounts.items() if max(map(abs, a)) >= HALF_CENT_USD}
 
     def _bars(self, values_usd: dict[str, Floats]) -> Chart:
         amounts_usd = np.array(list(values_usd.values())).T
@@ -102,8 +101,6 @@ class Batteries:
             flows["data"][0]["zmid"] = 0
             levels = self._line.heat_map({n: charge[n] for n in names}, _CHARGE, "", "Viridis", 1)
         omitted, note = left_out(len(names), len(power), "busiest"), "At each interval's end."
-        if self._owners.keys() & set(self._run.named("customer", "prosumer")):
-            note += " A household's capacity is the most that it may store."
         if any((values < 0).any() for values in charge.values()):
             note += " A flexible load is below zero while it is behind its baseline."
         return [

@@ -15,7 +15,7 @@ from ...market.ledger import DISTRIBUTION_REAL_TIME, ENERGY
 from ..days import Day
 from ..plots import INK, figure_of, literal, plain
 from .page import Chart
-from .series import Timeline
+from .series import Periods
 
 _MOST_VALUES = 200_000  # buses times frames, over all of a report's maps
 _FEWEST_FRAMES, _MOST_FRAMES = 8, 750
@@ -41,7 +41,7 @@ class MappedFeeder:
         self._name, self._layout, self._calendar = name, layout, calendar
         self._numbers = {bus: number for number, bus in enumerate(layout.drawing.buses)}
         most = _MOST_VALUES // (maps * len(self._numbers))
-        self._line = Timeline(calendar, min(max(most, _FEWEST_FRAMES), _MOST_FRAMES))
+        self._line = Periods(calendar, min(max(most, _FEWEST_FRAMES), _MOST_FRAMES))
         self._bus_of = np.array([self._numbers[node.rpartition(".")[0]] for node in layout.nodes])
         slack_pu = LIMIT_TOLERANCE_PU + _ROUNDING_PU
         low_pu, high_pu = layout.voltage_limits_pu

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ..days import Day
-from ..headlines import dollars
 from ..plots import Figure, figure_of, literal
 from ..rows import Key
+from ..wording import HALF_CENT_USD, dollars
 from .page import Chart, Item, Table
 from .series import Run, left_out
 
 _MOST_OPERATORS, _MOST_ON_A_SIDE, _MOST_ROWS = 6, 12, 2000
-_HALF_CENT_USD = 0.005
 _PAYS, _OPERATES, _EARNS = "#e8832a", "#52606d", "#2f6fb5"
 
 
@@ -29,7 +28,7 @@ class Money:
     def items(self) -> Iterator[Item]:
         by_pair = self._net_usd()
         flows = {pair: sum(products.values()) for pair, products in by_pair.items()}
-        flows = {pair: usd for pair, usd in flows.items() if usd >= _HALF_CENT_USD}
+        flows = {pair: usd for pair, usd in flows.items() if usd >= HALF_CENT_USD}
         note = "Its net with each party: payers on the left, payees on the right."
         note += f" {left_out(_MOST_OPERATORS, len(self._operators), 'operators named first')}"
         for operator in self._operators[:_MOST_OPERATORS]:
@@ -53,7 +52,7 @@ class Money:
 
 
 def _parts(amounts_usd: dict[str, float]) -> str:
-    parts = {p.replace("_", " "): a for p, a in amounts_usd.items() if abs(a) >= _HALF_CENT_USD}
+    parts = {p.replace("_", " "): a for p, a in amounts_usd.items() if abs(a) >= HALF_CENT_USD}
     if len(parts) == 1:
         return next(iter(parts))
     ordered = sorted(parts.items(), key=lambda part: -abs(part[1]))
@@ -64,7 +63,7 @@ def _sankey(operator: str, paying: dict[str, float], paid: dict[str, float]) -> 
     """What the operator keeps, or makes up, is drawn too, so that the two sides are equal."""
     left, right = _few(paying), _few(paid)
     kept_usd = sum(paying.values()) - sum(paid.values())
-    if abs(kept_usd) >= _HALF_CENT_USD:
+    if abs(kept_usd) >= HALF_CENT_USD:
         side, verb = (right, "kept") if kept_usd > 0 else (left, "made up")
         side.append((f"{verb} by {operator}", abs(kept_usd)))
     ends = range(1, len(left) + len(right) + 1)

@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 from markupsafe import Markup
 
-from ..headlines import dollars
 from ..plots import Figure
+from ..wording import dollars
 
 _LIBRARY = "<!-- plotly.js -->"  # the template's mark, which escaped text cannot imitate
 

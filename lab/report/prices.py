@@ -8,9 +8,9 @@ import numpy as np
 from ...core.arrays import Floats
 from ...market.ledger import DAY_AHEAD, DISTRIBUTION_REAL_TIME, ENERGY, LOCAL, REAL_TIME, RETAIL
 from ..days import Day
-from ..headlines import dollars
 from ..plots import GREY
 from ..rows import Key, Rows
+from ..wording import dollars
 from .page import Chart, Item, Table, number_text
 from .series import Gathered, Run, largest, left_out, with_band
 

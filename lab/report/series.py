@@ -21,7 +21,7 @@ _HOURS = (1, 2, 3, 4, 6, 12)
 _Amount = TypeVar("_Amount", float, Floats)
 
 
-class Timeline:
+class Periods:
     """A run's time, in equal periods: its intervals, or longer ones if there are too many."""
 
     def __init__(self, calendar: Calendar, most: int) -> None:
@@ -74,17 +74,17 @@ class Timeline:
 
 
 class Gathered:
-    """Named series on a timeline: the mean, the lowest or the highest in each of its periods."""
+    """Named series: the mean, the lowest or the highest in each period."""
 
-    def __init__(self, timeline: Timeline, how: Literal["mean", "min", "max"] = "mean") -> None:
-        self._timeline, self._how = timeline, how
+    def __init__(self, line: Periods, how: Literal["mean", "min", "max"] = "mean") -> None:
+        self._line, self._how = line, how
         self._kept: dict[str, Floats] = {}  # the sums and the counts, or the extremes alone
 
     def add(self, day: Day, names: Iterable[str], values: Floats) -> None:
         """Take in a day's values, as [name, interval]. Those that are NaN do not count."""
         if not len(values):
             return
-        line = self._timeline
+        line = self._line
         periods = (np.array(day.times_s) - line.starts_s.start) // line.step_s
         firsts = np.flatnonzero(periods != np.append(-1, periods[:-1]))
         join: np.ufunc
@@ -115,8 +115,8 @@ class Run:
     def __init__(self, results: Results) -> None:
         self.results, self.calendar = results, run_calendar(results)
         self.kinds: dict[str, str] = results.manifest["agents"]
-        self.fine = Timeline(self.calendar, _MOST_STEPS)
-        coarse = Timeline(self.calendar, _MOST_CELLS)
+        self.fine = Periods(self.calendar, _MOST_STEPS)
+        coarse = Periods(self.calendar, _MOST_CELLS)
         self.coarse = self.fine if coarse.step_s == self.fine.step_s else coarse
 
     def named(self, *kinds: str) -> list[str]:
@@ -150,7 +150,7 @@ def left_out(shown: int, total: int, what: str) -> str:
     return f"Of {total:,}, the {shown} {what} are shown." if total > shown else ""
 
 
-def with_band(figure: Figure, line: Timeline, name: str, low: Floats, high: Floats) -> Figure:
+def with_band(figure: Figure, line: Periods, name: str, low: Floats, high: Floats) -> Figure:
     """Shade between two series, behind a figure's lines."""
     below, above = line.steps({"lowest": low, "highest": high}, "")["data"]
     edge = {"line": {"shape": "hv", "width": 0, "color": "#9fb8d4"}, "legendgroup": name}

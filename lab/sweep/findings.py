@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...core.errors import suggest
-from ..headlines import counted
+from ..wording import counted
 from .job import Outcome
 from .metrics import MEASUREMENTS
 from .plan import Plan

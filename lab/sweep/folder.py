@@ -115,13 +115,18 @@ def _require_own(folder: SweepFolder, force: bool) -> None:
         return
     try:
         record = json.loads((path / RECORD).read_bytes())
-        is_newer, file = record["format_version"] > FORMAT_VERSION, record["file"]
+        version = record["format_version"]
+        # A newer format need have no other key of this one.
+        file = None if version > FORMAT_VERSION else record["file"]
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} is not empty, and is not a sweep's folder. Choose another with --out."
         ) from None
-    if is_newer:
-        raise InputError(f"{path} was written by a newer gridbazaar. Upgrade to go on with it.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} was written by a newer gridbazaar, in format {version}, and this one reads "
+            f"format {FORMAT_VERSION}. Upgrade to go on with it."
+        )
     if file != folder.sweep_file and not force:
         raise InputError(
             f"{path} holds the sweep of {os.path.normpath(path / str(file))}. Choose another "

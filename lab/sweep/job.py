@@ -100,8 +100,8 @@ def _imported_anew(inputs: Inputs, root: Path | None) -> Iterator[None]:
 
 def _simulate(job: Job, out: Path, root: Path | None) -> dict[str, float]:
     # A Dask worker imports this module too, and has no use for a solver.
-    from ..run_folder import REPORT, SUMMARY
-    from ..simulation import Simulation
+    from ..run_folder import SUMMARY
+    from ..simulation import Simulation, timeline_of
     from .metrics import metrics_of
 
     setup, inputs, overrides = job.setup, job.setup.inputs, dict(job.setup.overrides)
@@ -113,9 +113,9 @@ def _simulate(job: Job, out: Path, root: Path | None) -> dict[str, float]:
     file = place(setup.scenario_file, root)
     with Simulation(file, out=out, seed=job.seed, overrides=overrides) as simulation:
         _require_same_reads(inputs.read, simulation.results.manifest["input_hashes"])
+        timeline_of(simulation).writes_report = False  # most of a small run's size
         results = simulation.run()
     _require_unchanged(inputs.needed, root)
-    (out / REPORT).unlink(missing_ok=True)  # most of a small run's size; `report` writes it again
     return metrics_of(results, json.loads((out / SUMMARY).read_text(encoding="utf-8")))
 
 

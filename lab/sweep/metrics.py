@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..results import Results
-from ..tables import SCHEMAS
 
 MEASUREMENTS = "measurements"
 _NOT_OUTCOMES = ("format_version", "days", "intervals", "interval_minutes", "audited_intervals")
@@ -14,12 +13,11 @@ _NOT_OUTCOMES = ("format_version", "days", "intervals", "interval_minutes", "aud
 def metrics_of(results: Results, summary: Mapping[str, Any]) -> dict[str, float]:
     """Return each number in the summary, and each measurement's mean, sum and last value."""
     found = dict(_numbers({k: v for k, v in summary.items() if k not in _NOT_OUTCOMES}))
-    if MEASUREMENTS in SCHEMAS:
-        for (agent, name), rows in results.table(MEASUREMENTS).groupby(["agent", "name"]):
-            values, key = rows["value"].tolist(), f"{MEASUREMENTS}.{agent}.{name}"
-            total = math.fsum(values) if all(map(math.isfinite, values)) else math.nan
-            found |= {f"{key}.mean": total / len(values), f"{key}.sum": total}
-            found[f"{key}.last"] = values[-1]
+    for (agent, name), rows in results.table(MEASUREMENTS).groupby(["agent", "name"]):
+        values, key = rows["value"].tolist(), f"{MEASUREMENTS}.{agent}.{name}"
+        total = math.fsum(values) if all(map(math.isfinite, values)) else math.nan
+        found |= {f"{key}.mean": total / len(values), f"{key}.sum": total}
+        found[f"{key}.last"] = values[-1]
     return {name: value for name, value in found.items() if math.isfinite(value)}
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..headlines import counted
 from ..plots import PALETTE, Figure, figure_of, literal, plain, trace
 from ..report.page import Chart, Item, Table, render_page
+from ..wording import counted
 from .findings import Findings
 from .variants import SAMPLED, Variant
 

@@ -14,7 +14,7 @@ from .folder import RUNS
 from .job import Outcome
 from .metrics import is_zero_when_absent
 from .plan import Plan
-from .variants import Variant, text_of
+from .variants import text_of
 
 Values = dict[tuple[str, str], dict[int, float]]  # by variant and metric, and then by seed
 
@@ -68,7 +68,7 @@ def values_of(plan: Plan, outcomes: Mapping[str, Outcome]) -> Values:
 
 def tidy_table(plan: Plan, values: Values, metrics: Sequence[str]) -> pd.DataFrame:
     """Differences are taken seed by seed, over the seeds on which both variants have a value."""
-    rows, confidence, settings = [], plan.settings.confidence, _settings(plan.variants)
+    rows, confidence, settings = [], plan.settings.confidence, _settings(plan)
     for number, variant in enumerate(plan.variants):
         for metric in metrics:
             own, base = values[variant.name, metric], values.get((variant.baseline, metric), {})
@@ -84,7 +84,7 @@ def tidy_table(plan: Plan, values: Values, metrics: Sequence[str]) -> pd.DataFra
 
 
 def run_table(plan: Plan, outcomes: Mapping[str, Outcome], values: Values) -> pd.DataFrame:
-    rows, names, settings = [], metric_names(outcomes), _settings(plan.variants)
+    rows, names, settings = [], metric_names(outcomes), _settings(plan)
     for number, variant in enumerate(plan.variants):
         for seed in plan.seeds:
             outcome = outcomes[plan.jobs[variant.name, seed].key]
@@ -106,14 +106,24 @@ def _t(degrees_of_freedom: int, confidence: float) -> float:
     return float(stdtrit(degrees_of_freedom, (1 + confidence) / 2))
 
 
-def _settings(variants: Sequence[Variant]) -> dict[str, list[Any]]:
+def _settings(plan: Plan) -> dict[str, list[Any]]:
     """Return a column for each key that is varied. It is empty where a variant leaves it alone."""
-    overrides = [variant.overrides for variant in variants]
-    keys = dict.fromkeys(key for own in overrides for key in own)
-    return {
-        key: _as_numbers([text_of(own[key]) if key in own else None for own in overrides])
-        for key in keys
-    }
+    overrides, columns = [variant.overrides for variant in plan.variants], {}
+    for key in dict.fromkeys(key for own in overrides for key in own):
+        texts = [text_of(own[key]) if key in own else None for own in overrides]
+        columns[key] = texts if _is_a_name(plan, key) else _as_numbers(texts)
+    return columns
+
+
+def _is_a_name(plan: Plan, key: str) -> bool:
+    """The bus 850.10 is no number. Parameters are stored as typed, so their text tells nothing."""
+    for variant in () if ".parameters." in key else plan.variants:
+        value = plan.jobs[variant.name, plan.seeds[0]].setup.manifest["scenario"]
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        if isinstance(value, str):
+            return True
+    return False
 
 
 def _as_numbers(texts: list[str | None]) -> list[Any]:

@@ -11,6 +11,9 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name
 from pathlib import Path
 
+from ...core.errors import InputError
+from ...core.text import read_python
+
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -87,6 +90,6 @@ def strings_in(file: Path) -> list[str]:
 
 def _nodes(file: Path) -> Iterator[ast.AST]:
     try:
-        return ast.walk(ast.parse(file.read_bytes()))
-    except (OSError, SyntaxError, ValueError):  # a run that imports it will say so
+        return ast.walk(ast.parse(read_python(file)))
+    except (InputError, SyntaxError, ValueError):  # a run that imports it will say so
         return iter(())

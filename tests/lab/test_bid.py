@@ -96,9 +96,15 @@ def test_a_backtest_ranks_sites_on_the_same_days_and_compares_designs():
 
 def test_a_plain_table_of_one_market_serves_a_self_schedule():
     write_prices(30, markets=["day_ahead"])[["time", "price"]].to_csv("prices.csv", index=False)
-    found = bid("--design", "self", "--backtest")
+    found = bid("--backtest")
+    assert "The files hold one market, so the design is 'self'." in found["notices"]
     assert [row["design"] for row in found["designs"]] == ["self", "perfect-foresight"]
     assert found["designs"][0]["profit_interval_usd"] == [40, 40]
+
+
+def test_real_time_prices_alone_choose_their_design_in_either_spelling():
+    write_prices(days=2, markets=["real_time"])
+    assert bid()["design"] == bid("--design", "real_time")["design"] == "real-time"
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -73,6 +74,14 @@ def test_new_writes_a_scenario_that_checks_and_never_overwrites():
     assert "is valid" in command("check", "study.yaml").stdout
 
 
+def test_a_run_says_what_it_assumed():
+    iso = "agents.iso={kind: replay_iso, simulated: true}"
+    Path("s.yaml").write_text("start: 2020-01-01\ninterval_minutes: 60\ngrid: {buses: hub}")
+    result = command("run", "s.yaml", "--set", iso, "--json")
+    assert "Note: the wholesale prices are simulated" in result.stderr
+    assert any("simulated" in notice for notice in json.loads(result.stdout)["notices"])
+
+
 def test_list():
     assert {"demo", "rts-wholesale", "tiny"} <= set(as_json("list")["scenarios"])
     assert "baran-wu-33" in command("list").stdout
@@ -94,7 +103,10 @@ def test_feeder():
         99,
         202.68,
     )
-    assert "0.9131" in command("feeder", "baran-wu-33").stdout
+    assert printed["phases"]["18"] == [1, 2, 3]
+    assert re.search(
+        r"out of limits +18\.\d \(0\.9131 pu\)", command("feeder", "baran-wu-33").stdout
+    )
     collapsed = command("feeder", "baran-wu-33", "--load-scale", 9, "--json")
     assert (collapsed.exit_code, json.loads(collapsed.stdout)["source_kw"]) == (1, None)
 

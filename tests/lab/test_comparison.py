@@ -37,7 +37,7 @@ def test_more_load_at_five_is_found_and_costs_sixty_dollars_a_megawatt_hour(runs
     assert (comparison.identical, found.time.hour, found.table) == (False, 17, "awards")
     assert list(comparison.settings.index) == ["grid.loads.city.actual_mw"]
     for table, row, change_usd in (
-        (comparison.totals, "Production cost, $", 600),
+        (comparison.totals, "production_cost_usd", 600),
         (comparison.profits, "system_load", -600),
     ):
         assert table.loc[row, "b"] - table.loc[row, "a"] == pytest.approx(change_usd)
@@ -81,6 +81,7 @@ def test_the_command(runs):
     assert list(record["runs"]) == ["a (1)", "a (2)", "b"]
     assert record["first_difference"]["time"] == "2020-07-06T17:00:00Z"
     assert record["profits_usd"]["system_load"] == pytest.approx([-72_600, -72_600, -73_200])
+    assert record["totals"]["prices.real_time.max"] == pytest.approx([60] * 3)
     assert "-$73,200 (-$600)" in Path(record["out"]).read_text(encoding="utf-8")
     assert "are identical" in command("compare", *folders[:2], "--out", "same.html").stdout
     for arguments in ([folders[0]], [folders[0], "absent"], [*folders, "--out", "same.html"]):

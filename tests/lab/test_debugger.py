@@ -1,6 +1,7 @@
 """Stepping, going back, forks, breakpoints and the prompt."""
 
 import signal
+from contextlib import chdir
 from pathlib import Path
 
 import pandas as pd
@@ -11,11 +12,12 @@ from prompt_toolkit.document import Document
 from typer.testing import CliRunner
 
 import gridbazaar as gb
-from gridbazaar.lab import timeline
 from gridbazaar.lab.cli import app
 from gridbazaar.lab.debug.prompt import WordCompleter
 from gridbazaar.lab.debug.session import Session
 from support import assert_same_tables, rows, write_strategy
+
+pytestmark = pytest.mark.usefixtures("plain_report")
 
 DICE = """
 class Dice(gb.BatteryStrategy):
@@ -36,9 +38,16 @@ FEEDER = {
 
 
 @pytest.fixture(autouse=True)
-def _plain_report(monkeypatch):
-    monkeypatch.setattr(timeline, "render_report", lambda *_: "report")
+def _strategy():
     write_strategy(DICE)
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory, plain_report):
+    """The random run, unbroken."""
+    with chdir(tmp_path_factory.mktemp("whole")):
+        write_strategy(DICE)
+        return gb.run("tiny", **RANDOM)
 
 
 def everything(simulation):
@@ -60,8 +69,8 @@ def piped(commands, *arguments):
 
 
 @pytest.mark.parametrize("by", ["message", "phase", "interval", "day"])
-def test_stepping_gives_the_tables_of_running(by):
-    simulation, whole, steps = gb.Simulation("tiny", **RANDOM), gb.run("tiny", **RANDOM), 0
+def test_stepping_gives_the_tables_of_running(by, whole):
+    simulation, steps = gb.Simulation("tiny", **RANDOM), 0
     while not simulation.finished:
         simulation.step(by)
         steps += 1
@@ -95,7 +104,7 @@ def test_back_and_then_step_returns_to_the_same_state(time, by, steps):
         assert everything(simulation) == before
 
 
-def test_going_back_hides_the_future_and_keeps_it_in_the_folder():
+def test_going_back_hides_the_future_and_keeps_it_in_the_folder(whole):
     simulation = gb.Simulation("tiny", out="run", **RANDOM)
     simulation.run_until("2020-07-07 02:00")
     simulation.back(count=5)
@@ -104,7 +113,7 @@ def test_going_back_hides_the_future_and_keeps_it_in_the_folder():
         21,
     )
     assert len(gb.Results("run").storage) == 24
-    assert_same_tables(simulation.run(), gb.run("tiny", **RANDOM))
+    assert_same_tables(simulation.run(), whole)
     with pytest.raises(gb.InputError, match="at its start"):
         gb.Simulation("tiny").back()
 
@@ -276,8 +285,8 @@ def test_a_wrong_command_ends_a_pipe():
     assert done.exit_code == 2 and "Did you mean 'step'" in done.stderr and "iso" not in done.stdout
 
 
-def test_a_finished_folder_is_debugged_without_a_change_to_it():
-    folder = gb.run("tiny", **RANDOM).folder
+def test_a_finished_folder_is_debugged_without_a_change_to_it(whole):
+    folder = whole.folder
     files = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     done = piped(
         "why price city 2020-07-07 17:00; until 2020-07-07 17:00; s; back day; c", str(folder)

@@ -16,6 +16,8 @@ from gridbazaar.lab.learning import gym_env, parallel_env
 from gridbazaar.lab.learning.casting import LEARNERS
 from support import ROOT, one_bus, rows, write_scenario, write_strategy
 
+pytestmark = pytest.mark.usefixtures("plain_report")
+
 BATTERY = {"kind": "battery", "bus": "hub", "power_mw": 2, "energy_mwh": 4, "efficiency": 1}
 WEAR = {"wear": {"replacement_usd_per_mwh": 100_000}}
 UNITS = {"base": {"max_mw": 100, "price": 20}, "peak": {"max_mw": 100, "price": 45}}
@@ -138,7 +140,7 @@ def test_stored_policies_earn_their_rewards_on_a_feeder():
     agents = {
         "bess": BATTERY | WEAR | on,
         "store": {"kind": "storage_aggregator", **on, "energy_mwh": 0.4},
-        "cars": {"kind": "ev_charging", **on, "energy_mwh": 0.5, "arrival_mwh": 0.1},
+        "cars": {"kind": "ev_charging", **on, "energy_mwh": 0.5, "arrival_soc_mwh": 0.1},
         "engine": {"kind": "dispatchable_generation", **on, "price": 25},
         "wind": {"kind": "renewable_generation", **on, "availability": 0.5},
     }
@@ -295,8 +297,6 @@ def test_without_the_extra_it_says_how_to_install_and_a_stored_policy_runs(monke
 
 
 def test_the_example_trains_and_reports(monkeypatch, capsys):
-    monkeypatch.setattr(gb, "parallel_env", parallel_env, raising=False)
-    monkeypatch.setattr(gb, "Policy", Policy, raising=False)
     options = "--episodes 1 --runs 2 --days 1 --first-seed 101"
     monkeypatch.setattr(sys, "argv", ["learn_battery.py", *options.split()])
     runpy.run_path(str(ROOT / "examples/learn_battery.py"), run_name="__main__")

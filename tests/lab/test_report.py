@@ -21,7 +21,7 @@ from gridbazaar.lab.days import Day
 from gridbazaar.lab.headlines import headlines
 from gridbazaar.lab.plots import line_figure, time_figure
 from gridbazaar.lab.report import messages
-from gridbazaar.lab.report.series import Gathered, Timeline
+from gridbazaar.lab.report.series import Gathered, Periods
 from gridbazaar.lab.studies.base import Options, Study, write_study
 from support import command, one_bus, rows, run_scenario, write_scenario, write_strategy
 
@@ -206,7 +206,7 @@ def test_gathering_by_day_equals_resampling_the_whole(days, most, how):
     values = np.random.default_rng(most).normal(size=calendar.intervals)
     values[values > 1] = np.nan
     whole = pd.Series(values, range(calendar.start_s, calendar.end_s, calendar.interval_s))
-    line = Timeline(calendar, most)
+    line = Periods(calendar, most)
     gathered = Gathered(line, how)
     for day in (Day(None, calendar, number) for number in range(days)):
         gathered.add(day, ["a"], whole[list(day.times_s)].to_numpy()[None])
@@ -221,7 +221,7 @@ def test_many_batteries_share_a_headline(tiny):
         f"b{n}": {"revenue_usd": {"energy": n}, "wear_usd": 1} for n in range(7)
     }
     assert dict(headlines(summary))["7 battery owners"] == (
-        "earned $21.00 in all, from $0.00 ('b0') to $6.00 ('b6'), wear $7.00"
+        "earned $21.00 in all, from $0.00 ('b0') to $6.00 ('b6'), less wear $7.00"
     )
 
 

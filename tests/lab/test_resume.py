@@ -14,9 +14,10 @@ import pytest
 
 import gridbazaar as gb
 from gridbazaar.cosim.kernel import Kernel
-from gridbazaar.lab import timeline
 from gridbazaar.lab.run_folder import STORED_SCHEMAS, RunFolder
 from support import command, one_bus, rows, write_scenario, write_strategy
+
+pytestmark = pytest.mark.usefixtures("plain_report")
 
 DICE = """
 class Dice(gb.BatteryStrategy):
@@ -38,8 +39,7 @@ STATEFUL = {
 
 
 @pytest.fixture(autouse=True)
-def _plain_report(monkeypatch):
-    monkeypatch.setattr(timeline, "render_report", lambda *_: "report")
+def _strategy():
     write_strategy(DICE)
 
 
@@ -209,7 +209,6 @@ def test_a_run_resumes_from_another_folder_with_its_overrides_and_paths(monkeypa
         (lambda: Path("study/s.yaml").write_text("days: 3"), "s.yaml has changed"),
         (lambda: Path("run/ledger/2021-06-01.parquet").unlink(), "is missing"),
         (lambda: Path("run/checkpoints/2021-06-01.msgpack").write_text("?"), "cannot be read"),
-        (lambda: edit_manifest("versions", "highspy", "0.1"), "highspy was 0.1"),
         (lambda: edit_manifest("source", "overrides", {}), "no longer gives the settings"),
         (lambda: edit_manifest("source", "file", None), "does not say how"),
     ],

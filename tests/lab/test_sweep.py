@@ -241,8 +241,7 @@ def test_an_interval_matches_the_printed_table_of_t():
     assert found.high == pytest.approx(3 + 2.776 * math.sqrt(2.5 / 5), abs=1e-3)
 
 
-def test_a_measurement_gives_its_mean_sum_and_last_value_unless_they_are_not_finite(monkeypatch):
-    monkeypatch.setattr(metrics, "SCHEMAS", ["measurements"])
+def test_a_measurement_gives_its_mean_sum_and_last_value_unless_they_are_not_finite():
     rows = [("a", "regret", 4.0), ("b", "regret", math.nan), ("a", "regret", 1.0)]
     tables = {"measurements": pd.DataFrame(rows, columns=["agent", "name", "value"])}
     found = metrics.metrics_of(SimpleNamespace(table=tables.get), {})
@@ -326,6 +325,13 @@ def test_a_folder_that_is_not_this_sweeps_is_left_alone():
     write("out/sweep.json", '{"format_version": 2, "file": "../other.yaml"}')
     with pytest.raises(gb.InputError, match="newer gridbazaar"):
         sweep("other.yaml", out="out")
+
+
+def test_a_bus_that_looks_like_a_number_stays_a_name_in_the_table():
+    file = sweep_file(f"grid: {{agents.bess.bus: [850.10], {SCALE}: [0.50]}}")
+    with pytest.warns(UserWarning, match="one seed"):
+        table = sweep(file, workers=1)
+    assert table[["agents.bess.bus", SCALE]].iloc[0].tolist() == ["850.10", 0.5]
 
 
 def test_without_dask_the_install_command_is_given(monkeypatch):

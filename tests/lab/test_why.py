@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 import gridbazaar as gb
-from gridbazaar.lab import timeline
 from support import one_bus, rows, write_scenario, write_strategy
 
-
-@pytest.fixture(autouse=True)
-def _plain_report(monkeypatch):
-    monkeypatch.setattr(timeline, "render_report", lambda *_: "report")
+pytestmark = pytest.mark.usefixtures("plain_report")
 
 
 def until(time, scenario="tiny", **overrides):
@@ -18,6 +14,14 @@ def until(time, scenario="tiny", **overrides):
     simulation = gb.Simulation(name, overrides=overrides)
     simulation.run_until(time)
     return simulation
+
+
+@pytest.fixture(scope="module")
+def evening(tmp_path_factory, plain_report):
+    """`tiny` at 18:00. Questions do not change it."""
+    with gb.Simulation("tiny", out=tmp_path_factory.mktemp("evening")) as simulation:
+        simulation.run_until("18:00")
+        yield simulation
 
 
 def said(answer):
@@ -34,18 +38,17 @@ def unit(max_mw, price, **others):
 
 
 @pytest.mark.parametrize("market", ["real_time", "day_ahead"])
-def test_the_congested_triangle_names_its_units_and_its_line(market):
+def test_the_congested_triangle_names_its_units_and_its_line(market, evening):
     """West-city takes 2/3 of cheap's MW and 1/3 of dear's, so +2 and -1 leave its flow alone."""
-    simulation = until("18:00")
-    answer = simulation.why(f"price city {market}")
+    answer = evening.why(f"price city {market}")
     assert changes_mw(answer) == {"dear": 2, "cheap": -1}
     (line,) = answer.tables["limits"].itertuples()
     assert (line.line, line.flow_mw, line.shadow_price, line.adds_to_price) == pytest.approx(
         ("west-city", 80, 60, 40)
     )
     assert "$20.00 is energy" in said(answer) and "$40.00 is congestion" in said(answer)
-    assert changes_mw(simulation.why(f"price east {market}")) == {"dear": 1}
-    assert "No line limit binds" in said(simulation.why(f"price bess {market} 3:00"))
+    assert changes_mw(evening.why(f"price east {market}")) == {"dear": 1}
+    assert "No line limit binds" in said(evening.why(f"price bess {market} 3:00"))
 
 
 def test_the_margin_is_what_clearing_again_with_more_load_does():
@@ -208,18 +211,60 @@ def test_an_invalid_bid_gives_its_reason():
     )
     simulation = until("01:00", **{"agents.bess.strategy": "mine.py:Wild"})
     assert "never reached the market: it spans 11 to 11 MW" in said(simulation.why("bid bess"))
+    assert "It has 1 bid_rejected event, from" in said(simulation.why("profit bess"))
     fork = simulation.fork(bids={"bess": {"hour": 0, "supply": [[1, 9000]]}})
     assert "was refused in the day_ahead market" in said(fork.why("bid bess day_ahead"))
 
 
-def test_payments_are_traced_to_award_meter_and_price():
-    answer = until("18:00").why("payment system_load")
+def test_payments_are_traced_to_award_meter_and_price(evening):
+    answer = evening.why("payment system_load")
     columns = ["market", "award_mw", "sold_mwh", "price", "received_usd"]
     assert answer.tables["payments"][columns].to_numpy().tolist() == [
         ["day_ahead", -150, -150, 60, -9000],
         ["real_time", -150, -10, 60, -600],
     ]
     assert "The meter read -160 MW, against a day-ahead award of -150 MW" in said(answer)
+
+
+def test_a_profit_is_split_into_trades_and_hours_by_hand():
+    """Each day it buys 4 MWh at $50 and sells 5 at $10. So it buys back, at $30, what it lacks."""
+    write_strategy(
+        """
+        class Poor(gb.BatteryStrategy):
+            def day_ahead(self, day):
+                return [gb.Curve({1: -4, 2: 5}.get(time.hour, 0)) for time in day.times]
+        """
+    )
+    prices = {"day_ahead_prices": [0, 50, 10, *[0] * 21], "real_time_prices": 30}
+    battery = {"kind": "battery", "bus": "hub", "power_mw": 5, "energy_mwh": 9, "efficiency": 1}
+    agents = {"iso": {"kind": "replay_iso", **prices}, "b": battery | {"strategy": "mine.py:Poor"}}
+    scenario = {"start": "2021-06-01", "days": 2, "interval_minutes": 15, "agents": agents}
+    simulation = until("2021-06-02 04:00", scenario | {"timezone": "Asia/Kolkata"})
+    answer = simulation.why("profit b")
+    assert "b lost $360.00 from 2021-06-01 to 2021-06-02 so far" in said(answer)
+    assert answer.tables["trades"].drop(columns="product").round(6).to_numpy().tolist() == [
+        ["day_ahead", "buys", 8, 50, -400],
+        ["day_ahead", "sells", 10, 10, 100],
+        ["real_time", "buys", 2, 30, -60],
+    ]
+    assert answer.tables["hours"].round(6).to_numpy().tolist() == [
+        [f"2021-06-0{day} 01:00 IST", -4, -200] for day in (1, 2)
+    ]
+    assert "took in 8 MWh, and gave out 8 MWh" in said(answer)
+    assert "lost $180.00 on 2021-06-01:" in said(simulation.why("profit b 2021-06-01"))
+
+
+def test_every_partys_profit_is_that_of_the_results():
+    units = {"cheap": unit(99, 20), "kept": unit(20, 50, min_mw=10, must_run=True)}
+    pumps = {"kind": "demand_response", "bus": "hub", "power_mw": 3, "price": 35}
+    simulation = until("2021-06-02", one_bus(units, 50, {"pumps": pumps}))
+    for party, own in simulation.results.profits().iterrows():
+        answer = simulation.why(f"profit {party}")
+        trades, costs = answer.tables["trades"], answer.tables.get("costs", {"amount_usd": []})
+        assert trades.received_usd.sum() - sum(costs["amount_usd"]) == pytest.approx(own.profit_usd)
+        assert f"${abs(own.profit_usd):,.2f} on 2021-06-01" in said(answer)
+    assert "lump sum" in said(simulation.why("profit generators"))
+    assert "made $0.00" in said(until("00:00").why("profit bess"))
 
 
 def test_a_make_whole_payment_is_traced_to_the_offer():
@@ -290,8 +335,11 @@ def test_local_retail_and_replayed_prices():
         ("bid", "Name the resource"),
         ("bid cheep", "Did you mean 'cheap'"),
         ("payment 'open", "not closed"),
+        ("payment east_power 12:00", "why profit east_power"),
+        ("profit", "Name one party"),
+        ("profit bes", "Did you mean 'bess'"),
     ],
 )
-def test_a_wrong_question_gets_a_remedy(question, reason):
+def test_a_wrong_question_gets_a_remedy(question, reason, evening):
     with pytest.raises(gb.InputError, match=reason):
-        until("01:00").why(question)
+        evening.why(question)

@@ -1,23 +1,14 @@
-"""Commands that solve one model outside any run: `clear` and `feeder`."""
+"""The `clear` command."""
 
-import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ...core.errors import InputError, RunError
+from ...core.errors import InputError
 from ...core.solver import require_solver
-from .output import (
-    Json,
-    Solver,
-    Verbose,
-    print_json,
-    print_notices,
-    print_rows,
-    reporting_errors,
-    say,
-)
+from .options import Json, Solver, Verbose
+from .output import print_json, print_notices, print_rows, reporting_errors, say
 
 _MOST_LISTED = 30
 
@@ -43,54 +34,6 @@ def clear(
             raise InputError(f"{case}: give a MATPOWER .m file or a pglib-uc .json file.")
 
 
-def feeder(
-    master: Annotated[
-        str, typer.Argument(help="An OpenDSS master file, or a bundled feeder's name.")
-    ],
-    load_scale: Annotated[float, typer.Option(help="Multiply the model's loads.")] = 1.0,
-    as_json: Json = False,
-    verbose: Verbose = False,
-) -> None:
-    """Solve a feeder's AC power flow, and describe the result."""
-    with reporting_errors(verbose):
-        from ...grid.feeder import Feeder, feeder_model
-
-        circuit = Feeder(feeder_model(master, Path(master)))
-        print_notices(circuit.notices)
-        flow = circuit.solve(load_scale)
-        measured = {
-            "source_kw": 1e3 * flow.source_mw,
-            "source_kvar": 1e3 * flow.source_mvar,
-            "load_kw": 1e3 * flow.load_mw,
-            "loss_kw": 1e3 * flow.loss_mw,
-            "v_min_pu": flow.v_min_pu,
-            "v_max_pu": flow.v_max_pu,
-        }
-        found: dict[str, Any] = {
-            "converged": flow.converged,
-            "controls_settled": flow.controls_settled,
-            "buses": len(circuit.buses),
-            "nodes": len(circuit.nodes),
-            **{key: value if math.isfinite(value) else None for key, value in measured.items()},
-            "voltage_violations": len(flow.voltage_violations),
-            "overloads": len(flow.overloads),
-        }
-        if as_json:
-            print_json(found)
-        elif flow.converged:
-            print_rows(((key, _figure(key, value)) for key, value in found.items()), right=True)
-        if not flow.converged:
-            raise RunError(f"{master}: the power flow does not converge. Try a lower --load-scale.")
-
-
-def _figure(key: str, value: float) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return (
-        f"{value:,}" if isinstance(value, int) else f"{value:,.{4 if key.endswith('_pu') else 2}f}"
-    )
-
-
 def _clear_matpower(path: Path, solver: str, as_json: bool) -> None:
     from ...grid.cases.matpower import read_matpower
     from ...market.wholesale.cases import clear_matpower
@@ -111,6 +54,7 @@ def _clear_matpower(path: Path, solver: str, as_json: bool) -> None:
                 "dispatch_mw": result.output_mw,
                 "flow_mw": flows_mw,
                 "shadow_price": binding,
+                "notices": list(case.notices),
             }
         )
         return
