@@ -29,6 +29,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError)
 # Western words have an accent here and there. Other scripts come out as runs of them, and
 # Japanese kana as a florin sign before each letter. The last is UTF-8 among other bytes.
 _OTHER_SCRIPT = re.compile(r"([^\0-\x7f\xa0])(?!\1)[^\0-\x7f\xa0]{2,}|ƒ.ƒ|[ÂÃ][\xa1-\xbf]")
@@ -92,8 +93,8 @@ def reading(name: str) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise InputError(f"{name}: there is no such file.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error, zipfile.BadZipFile) as error:
-        kind = "zip" if isinstance(error, zipfile.BadZipFile) or ".zip" in name else "gzip"
+    except (gzip.BadGzipFile, EOFError, zlib.error, *_ZIP_ERRORS) as error:
+        kind = "zip" if isinstance(error, _ZIP_ERRORS) or ".zip" in name else "gzip"
         raise InputError(f"{name}: the {kind} file is damaged ({error}).") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror or error}).") from None

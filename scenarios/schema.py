@@ -25,7 +25,7 @@ class Scenario(Settings):
     """The first operating day, as 2020-07-06."""
     days: Annotated[int, Field(ge=1, le=36600)] = 1
     """How many operating days to run."""
-    timezone: Name = "UTC"
+    timezone: Annotated[Name, Field(max_length=100)] = "UTC"
     """The IANA zone of the operating days. Grid data are taken to be in its standard time."""
     seed: Annotated[int, Field(ge=0)] = 0
     """Every random stream derives from it."""

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 MOST_AGENTS = 100_000
+_LARGEST = 1e12  # or sums overflow, and solvers take it for infinity
 
 
 class Settings(BaseModel):
@@ -37,14 +38,15 @@ def _unambiguous(day: object) -> object:
 Day = Annotated[
     date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1)), BeforeValidator(_unambiguous)
 ]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+_Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=_LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=_LARGEST)]
 Name = Annotated[str, Field(min_length=1)]
 
 # One value may stand for a list of one.
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 Phases = Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)]
-Numbers = Annotated[list[float], BeforeValidator(as_list), Field(min_length=1)]
+Numbers = Annotated[list[_Number], BeforeValidator(as_list), Field(min_length=1)]
 Count = Annotated[int, Field(ge=1, le=MOST_AGENTS)]
 
 

@@ -21,6 +21,7 @@ MOST_DEPTH = 32
 MOST_VALUES = 2_000_000  # once aliases are expanded
 _CHARACTERS_A_VALUE = 100  # a long text counts as several
 
+_TOO_DEEP = f"it is nested too deeply: the most is {MOST_DEPTH} levels"
 _OWN_TAG = re.compile(r"tag:yaml\.org,2002:(map|seq|str|null|bool|int|float|timestamp|merge|value)")
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _ESCAPES = " In double quotes a backslash is an escape, so put a path in single quotes."
@@ -31,6 +32,13 @@ class Document:
     source: str
     data: Any = None
     lines: dict[KeyPath, int] = field(default_factory=dict)
+
+
+class _Loader(yaml.SafeLoader):
+    def fetch_flow_collection_start(self, token_class: Any) -> None:
+        if self.flow_level > MOST_DEPTH:  # each open bracket slows the scanning of all that follows
+            raise RecursionError
+        super().fetch_flow_collection_start(token_class)
 
 
 def read_yaml(path: Path, source: str | None = None) -> Document:
@@ -49,7 +57,7 @@ def parse_yaml(text: str, source: str) -> Document:
 def _compose(text: str, source: str) -> yaml.Node | None:
     place, hint = source, ""
     try:
-        root: yaml.Node | None = yaml.compose(text, yaml.SafeLoader)
+        root: yaml.Node | None = yaml.compose(text, _Loader)
         return root
     except yaml.MarkedYAMLError as error:
         mark, start, problem = error.problem_mark, error.context_mark, str(error.problem)[:200]
@@ -63,7 +71,7 @@ def _compose(text: str, source: str) -> yaml.Node | None:
         line = text.count("\n", 0, error.position) + 1
         place, problem = f"{source}, line {line}", f"it has the character {text[error.position]!r}"
     except RecursionError:
-        problem = f"it is nested too deeply: the most is {MOST_DEPTH} levels"
+        problem = _TOO_DEEP
     except (ValueError, OverflowError):
         problem = "an escape or a directive is out of range"
     raise InputError(f"{place}: this is not valid YAML ({problem}).{hint}")
@@ -84,7 +92,7 @@ def _measure(
             known[node] = 1 + sum(v for v, _ in sizes), max((n + 1 for _, n in sizes), default=0)
     values, levels = known.get(node, (0, 0))
     if depth + levels > MOST_DEPTH:
-        raise _error(node, document, f"it is nested too deeply: the most is {MOST_DEPTH} levels")
+        raise _error(node, document, _TOO_DEEP)
     if values > MOST_VALUES:
         problem = f"with its aliases expanded, it holds over {MOST_VALUES:,} values"
         raise _error(node, document, problem)

@@ -131,13 +131,17 @@ def _read_json(path: Path) -> Any:
         return entries
 
     try:
-        return json.loads(read_text(path), object_pairs_hook=without_repeats, parse_int=float)
+        data = json.loads(read_text(path), object_pairs_hook=without_repeats, parse_int=float)
+        json.dumps(data, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg})."
         ) from None
     except RecursionError:
         raise InputError(f"{path}: it is nested far deeper than a case can be.") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: a \\u escape in it stands for no character.") from None
+    return data
 
 
 def _convert(entry: Any, shape: type[_Shape], place: str) -> _Shape:

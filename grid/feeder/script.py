@@ -13,7 +13,10 @@ from ...core.errors import InputError, suggest
 from ...core.text import read_text
 from .coordinates import Point, read_coordinates
 from .files import array_from_file, locate, property_from_file
+from .guard import Guard
 from .syntax import Word, code_lines, expand, split
+
+MOST_DEPTH, MOST_SCRIPTS, MOST_LINES = 32, 10_000, 2_000_000  # a script counts each time it is read
 
 
 def _names(text: str) -> frozenset[str]:
@@ -94,10 +97,12 @@ class _Reader:
         self._folder = Path()
         self._kind = ""  # the class of the object being edited
         self._place = ""
+        self._guard = Guard()
+        self._scripts = self._lines = 0
 
     def read(self, path: Path) -> int:
         """Take in one script, and return the number of its last line."""
-        text = read_text(path)
+        self._count(path, text := read_text(path))
         self.files[path] = None
         self._open.append(path)
         self._folder = path.parent
@@ -113,6 +118,20 @@ class _Reader:
         self._open.pop()
         return number
 
+    def _count(self, path: Path, text: str) -> None:
+        self._scripts += 1
+        self._lines += text.count("\n")
+        for count, most, what in (
+            (len(self._open), MOST_DEPTH, "levels of Redirect and Compile"),
+            (self._scripts, MOST_SCRIPTS, "scripts"),
+            (self._lines, MOST_LINES, "lines"),
+        ):
+            if count > most:
+                raise InputError(
+                    f"{self._place or path}: the model has over {most:,} {what}. Look for files "
+                    "that are included again and again, or give one feeder of it."
+                )
+
     def _include(self, command: str, path: Path) -> None:
         folder = self._folder
         self.read(path)
@@ -126,6 +145,7 @@ class _Reader:
         if words[0].name:  # the short form, Class.name.property=value
             if words[0].name.count(".") > 1:
                 self._kind = words[0].name.partition(".")[0]
+            self._guard.check("edit", self._kind, words)
             self._keep(self._edited(line, words))
             return None
         command, arguments = self._command(words[0].value), words[1:]
@@ -134,8 +154,10 @@ class _Reader:
         if command in _EDITS:
             if command not in ("more", "m", "~") and arguments and "." in arguments[0].value:
                 self._kind = arguments[0].value.partition(".")[0].lower()
+            self._guard.check(command, self._kind, words)
             self._keep(self._edited(line, words))
         elif command in ("set", "solve", "solveall"):
+            self._guard.check(command, "", words)
             self._keep(f"{command.removesuffix('all')} {self._settings(line, arguments)}")
         elif command == "cd":
             self._folder = self._locate(arguments[0].value if arguments else "")

@@ -50,7 +50,8 @@ class Sources:
 
     def prices(self, locations: Sequence[str], market: str | None) -> tuple[str, dict[str, Series]]:
         """Return the market, which is real time where there are both, and each location's."""
-        table = self._prices = read_prices(self._files, self._options, locations=locations or None)
+        wanted = [name for name in locations if name]  # a file may name none
+        table = self._prices = read_prices(self._files, self._options, locations=wanted)
         self._note(table)
         self.timezone = self.timezone or table.timezone
         markets = table.markets()

@@ -1,26 +1,18 @@
-"""Archives, workbooks, code pages and limits, through the one table reader."""
+"""Archives, workbooks and code pages, through the one table reader."""
 
 import gzip
 import io
-import zipfile
 from pathlib import Path
 
 import openpyxl
 import pytest
+from inputs.samples import zipped
 
 from gridbazaar.core import text
 from gridbazaar.core.errors import InputError
-from gridbazaar.core.tables import read_table, rows, sources
+from gridbazaar.core.tables import read_table, rows
 
 CSV = b"bus,mw\na,1.5\nb,-20\n"
-
-
-def zipped(members):
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return out.getvalue()
 
 
 def workbook(*cells):
@@ -83,24 +75,6 @@ def test_western_accents_and_comments_in_other_scripts_pass():
     assert read("bus,mw\nConceição,1".encode("cp1252")).texts("bus") == ["Conceição"]
     Path("m.dss").write_bytes("solve ! расчет\n".encode("cp1251"))
     assert text.read_text(Path("m.dss")).startswith("solve ! ")
-
-
-@pytest.mark.parametrize(
-    ("module", "limit", "most", "pack", "message"),
-    [
-        (text, "MOST_BYTES", 1000, lambda: gzip.compress(CSV * 99), "it holds over"),
-        (text, "MOST_BYTES", 1000, lambda: zipped({"t": CSV * 99}), "it unpacks to over"),
-        (text, "MOST_BYTES_IN_MEMORY", 1000, workbook, "the workbook unpacks to over"),
-        (sources, "MOST_MEMBERS", 1, lambda: zipped({"a": CSV, "b": ""}), "over 1 files"),
-        (sources, "MOST_NESTING", 1, lambda: zipped({"a": zipped({"b": CSV})}), "nested"),
-        (sources, "MOST_LINE_CHARACTERS", 5, lambda: CSV, "a line is over"),
-        (rows, "MOST_ROWS", 1, lambda: CSV, "over 1 rows"),
-    ],
-)
-def test_limits_are_enforced(monkeypatch, module, limit, most, pack, message):
-    monkeypatch.setattr(module, limit, most)
-    with pytest.raises(InputError, match=message):
-        read(pack())
 
 
 @pytest.mark.parametrize("block", [1, 7, 12, 20, 1000])
