@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..grid.agc import MILEAGE_PERIOD_S
-from .services import REGULATION_DOWN, REGULATION_UP
+from .services import REGULATION, REGULATION_DOWN, REGULATION_UP, ServiceTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,14 @@ class Deployment:
         least, most = -float(product != REGULATION_UP), float(product != REGULATION_DOWN)
         setpoints_mw = capacity_mw * np.clip(signal, least, most)
         return cls(setpoints_mw[1:], float(setpoints_mw[0]), capacity_mw, step_s)
+
+    @classmethod
+    def typical(cls, product: str, terms: ServiceTerms, capacity_mw: float) -> "Deployment":
+        """Return what a bidder expects of an hour, day ahead."""
+        signal = np.array(terms.typical_agc)
+        if product == REGULATION:
+            signal -= signal.mean()  # no one knows which way a coming hour will lean
+        return cls.of(product, signal, capacity_mw, terms.agc_step_s)
 
     @property
     def steps_mw(self) -> Floats:

@@ -13,7 +13,7 @@ from ...grid.wear import WearModel
 from ..bids import Curve
 from ..ledger import ENERGY
 from ..regulation import Deployment
-from ..services import CAPACITY_OF, MILEAGE_OF, REGULATION, ServiceOffer, ServiceTerms
+from ..services import CAPACITY_OF, MILEAGE_OF, ServiceOffer, ServiceTerms
 
 
 class MileageTerms(Struct, frozen=True):
@@ -134,13 +134,10 @@ def with_typical_mileage(site: Site, terms: ServiceTerms) -> Site:
     """Return the site with hourly mileage terms from the ISO's typical hour of AGC."""
     needs, by_product = terms.needs, []
     for product in mileage_products(site):
-        capacity, signal = CAPACITY_OF[product], np.array(terms.typical_agc)
-        if capacity == REGULATION:
-            signal -= signal.mean()  # no one knows which way a coming hour will lean
-        numbers = needs.at(site.bus)
+        capacity, numbers = CAPACITY_OF[product], needs.at(site.bus)
         hours = (
             mileage_terms(
-                Deployment.of(capacity, signal, required_mw[numbers[capacity]], terms.agc_step_s),
+                Deployment.typical(capacity, terms, required_mw[numbers[capacity]]),
                 max(min(terms.storage_multiplier, most[numbers[product]]), 1.0),
                 site,
             )
