@@ -106,6 +106,7 @@ class Engine:
         self, checkpoint: Checkpoint | None, edit: Edit | None, outside: Outside | None
     ) -> None:
         world, calendar, broker = self.world, self.world.calendar, self.broker
+        pa.default_memory_pool().release_unused()  # what reading the inputs took
         start_s = checkpoint.time_s if checkpoint else calendar.start_s
         away = set(outside.names if outside else ())
         # With nothing left to run, no one is started or waited for.

@@ -1,28 +1,26 @@
 """All that decides a run: its scenario, its overrides, a fork's changes, and the files read."""
 
 import copy
-import hashlib
 import platform
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, structs
 from pydantic_core import to_jsonable_python
 
 from ..core.errors import InputError
 from ..core.time import OperatingDay, iso_utc
+from ..scenarios.catalogue import BUNDLED
 from ..scenarios.loader import load_in_layers, load_scenario
 from ..scenarios.world import World
+from .input_files import as_it_was, file_hash, file_hashes, find_again
+from .versions import versions_for
 
-_PACKAGES = ("gridbazaar", "highspy", "mesa", "numpy", "opendssdirect.py", "pyomo", "scipy")
-_PACKAGE = __name__.partition(".")[0]
 _CLOCK_KEYS = ("start", "timezone", "interval_minutes")
 
 
@@ -46,6 +44,7 @@ class Recipe:
     working_folder: Path
     changes: tuple[Change, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)
+    bundled_text: str | None = None  # of a bundled scenario, so that the run outlives an upgrade
 
     @classmethod
     def begin(
@@ -54,33 +53,47 @@ class Recipe:
         settings, origin = load_scenario(scenario, overrides)
         world = World(settings, origin)
         overrides = copy.deepcopy(dict(overrides))
-        return cls(origin.file, overrides, Path.cwd(), (), file_hashes(world)), world
+        is_bundled = origin.file.parent == BUNDLED.resolve()
+        text = origin.file.read_bytes().decode() if is_bundled else None
+        return cls(origin.file, overrides, Path.cwd(), (), file_hashes(world), text), world
 
     @classmethod
     def of_run(cls, folder: Path, manifest: Mapping[str, Any]) -> tuple[Self, World]:
         """Return an earlier run's recipe, and its world with all changes made."""
         try:
-            source = manifest["source"]
-            recipe = cls(
-                Path(source["file"]),
-                source["overrides"],
-                Path(source["working_folder"]),
-                msgspec.convert(manifest["changes"], tuple[Change, ...]),
-                dict(manifest["input_hashes"]),
-            )
-        except (KeyError, TypeError, ValueError, msgspec.ValidationError):
+            recipe = cls._recorded(folder, manifest)
+        except (AttributeError, KeyError, TypeError, ValueError, msgspec.ValidationError):
             raise InputError(
                 f"{folder} does not say how its run was started. Run it anew."
             ) from None
         world = recipe.world()
-        if world.scenario.model_dump(mode="json") != manifest["scenario"]:
+        if not _holds(world.scenario.model_dump(mode="json"), manifest["scenario"]):
             raise InputError(f"{recipe.file} no longer gives the settings that {folder} records.")
         return recipe, world
+
+    @classmethod
+    def _recorded(cls, folder: Path, manifest: Mapping[str, Any]) -> Self:
+        def here(path: str) -> Path:
+            return find_again(path, manifest["folder"], folder)
+
+        source = manifest["source"]
+        file, text = here(source["file"]), source["bundled_text"]
+        if text is not None:
+            file = as_it_was(BUNDLED.resolve() / f"{source['name']}.yaml", text)
+        changes = tuple(
+            structs.replace(c, working_folder=str(here(c.working_folder))) if c.overrides else c
+            for c in msgspec.convert(manifest["changes"], tuple[Change, ...])
+        )
+        hashes = {
+            str(file if path == source["file"] else here(path)): digest
+            for path, digest in manifest["input_hashes"].items()
+        }
+        return cls(file, source["overrides"], here(source["working_folder"]), changes, hashes, text)
 
     def world(self, time_s: float = float("inf")) -> World:
         """Build the agents anew with the settings that hold at `time_s`, from unchanged files."""
         for path, digest in self.input_hashes.items():
-            if (now := _hash(Path(path))) != digest:
+            if (now := file_hash(Path(path))) != digest:
                 raise _changed(f"{path} has {'changed' if now else 'gone'} since the run began")
         world = self._build(time_s)
         if new := sorted(file_hashes(world).keys() - self.input_hashes.keys()):
@@ -121,7 +134,9 @@ class Recipe:
             "seed": settings.seed,
             "scenario": settings.model_dump(mode="json"),
             "source": {
+                "name": self.file.stem,
                 "file": str(self.file),
+                "bundled_text": self.bundled_text,
                 "overrides": _plain(self.overrides),
                 "working_folder": str(self.working_folder),
             },
@@ -147,16 +162,13 @@ class Recipe:
         return layers
 
 
-def versions_for(world: World) -> dict[str, str]:
-    return _versions((*_PACKAGES, "gurobipy") if world.scenario.solver == "gurobi" else _PACKAGES)
-
-
-def require_same_versions(manifest: Mapping[str, Any]) -> None:
-    """Another solver or power flow may break a tie, or round, in another way."""
-    recorded = {name: own for name, own in manifest["versions"].items() if name != "python"}
-    for name, installed in _versions(recorded).items():
-        if installed != recorded[name]:
-            raise _changed(f"{name} was {recorded[name]} when the run began, and is {installed}")
+def _holds(now: Any, recorded: Any) -> bool:
+    """Tell whether every recorded setting is as it was. A later version may have more of them."""
+    if isinstance(now, dict) and isinstance(recorded, dict):
+        return all(key in now and _holds(now[key], value) for key, value in recorded.items())
+    if isinstance(now, list) and isinstance(recorded, list):
+        return len(now) == len(recorded) and all(map(_holds, now, recorded))
+    return bool(now == recorded)
 
 
 def _require_continuity(before: World, after: World, day: OperatingDay) -> None:
@@ -177,33 +189,6 @@ def _require_continuity(before: World, after: World, day: OperatingDay) -> None:
 
 def _changed(reason: str) -> InputError:
     return InputError(f"The run cannot be taken up: {reason}. Put that back, or start a new run.")
-
-
-def file_hashes(world: World) -> dict[str, str]:
-    """Include the file of a strategy that was named as `module:Class`."""
-    names = {type(agent.strategy).__module__ for agent in world.agents if agent.strategy}
-    own = (name for name in sorted(names) if name.partition(".")[0] not in (_PACKAGE, "__main__"))
-    files = [getattr(sys.modules.get(name), "__file__", None) for name in own]
-    paths = dict.fromkeys([*world.files, *(Path(file).resolve() for file in files if file)])
-    return {str(path): _hash(path) for path in paths}
-
-
-def _hash(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return ""
-
-
-def _versions(packages: Iterable[str]) -> dict[str, str]:
-    def installed(name: str) -> str:
-        try:
-            return version(name)
-        except PackageNotFoundError:
-            return "not installed"
-
-    return {name: installed(name) for name in packages}
 
 
 def _plain(values: Mapping[str, object]) -> dict[str, Any]:

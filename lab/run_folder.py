@@ -57,7 +57,7 @@ class RunFolder:
             lock.release()
             raise InputError(f"Another run has just written {path}. Choose another folder.")
         first = {"format_version": FORMAT_VERSION, "status": "running", "finished_days": []}
-        folder = cls(path, {**first, **manifest}, lock)
+        folder = cls(path, {**first, **manifest, "folder": str(path)}, lock)
         try:
             folder._begin_writing()
         except BaseException:
@@ -104,11 +104,14 @@ class RunFolder:
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{path} is missing or damaged ({error}).") from None
 
-    def write_day(self, day: date, tables: Mapping[str, pa.Table], checkpoint: Checkpoint) -> None:
+    def write_day(
+        self, day: date, table_of: Callable[[str], pa.Table], checkpoint: Checkpoint
+    ) -> None:
         """Write a day. The manifest comes last: a day counts once it is listed there."""
         self._begin_writing()
-        for name, table in tables.items():
-            self._write_table(name, day.isoformat(), table)
+        for name in STORED_SCHEMAS:
+            self._write_table(name, day.isoformat(), table_of(name))
+            pa.default_memory_pool().release_unused()  # Python cannot reuse what Arrow has freed
         self._write(
             f"{CHECKPOINTS}/{day}.msgpack", lambda path: path.write_bytes(encode(checkpoint))
         )

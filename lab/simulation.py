@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Self
 from ..agents.phases import phase_name
 from ..core.errors import InputError
 from ..scenarios.catalogue import bundled_scenarios
+from .beginnings import fork_timeline, new_timeline, open_timeline
 from .engine import Position
 from .recipe import Recipe
 from .remote.options import ADDRESS, DEADLINE_S, BusOptions
 from .results import LiveResults, Results
 from .run_folder import MANIFEST, read_manifest
 from .steps import Stride, position_before, step_forward
-from .timeline import Timeline, new_timeline, open_timeline
+from .timeline import Timeline
 
 if TYPE_CHECKING:
     from .debug.explanation import Explanation
@@ -192,7 +193,7 @@ class Simulation:
         `bids` changes this interval's bids, by resource, as in {"bess": {"fixed_mw": 5}}.
         """
         folder = None if out is None else Path(out)
-        return self._on(self._timeline.fork(overrides or {}, bids or {}, folder, force))
+        return self._on(fork_timeline(self._timeline, overrides or {}, bids or {}, folder, force))
 
     def close(self) -> None:
         """Give up an unfinished run. Its finished days stay in its folder."""
@@ -206,6 +207,11 @@ class Simulation:
 
     def _seconds(self, time: str | datetime) -> int:
         return self._timeline.calendar.parse(self._timeline.with_date(time))
+
+
+def timeline_of(simulation: Simulation) -> Timeline:
+    """For the debugger, the profile and sweeps. It is no part of the public API."""
+    return simulation._timeline
 
 
 def is_run_folder(scenario: str | PathLike[str]) -> bool:

@@ -6,29 +6,28 @@ that are there already are not written again. Only a fork differs.
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pyarrow as pa
 
-from ..agents.phases import Phase
-from ..core.errors import InputError, RunError, suggest
+from ..core.errors import InputError, RunError
 from ..core.time import Calendar, OperatingDay
 from ..cosim.kernel import ParticipantError
 from ..scenarios.world import World
 from . import run_folder
 from .bid_changes import BidEditor
-from .engine import NOT_BEGUN, Engine, Position, seldom_collecting_garbage
-from .recipe import Recipe, require_same_versions
+from .engine import Engine, Position, seldom_collecting_garbage
+from .recipe import Recipe
 from .remote.options import BusOptions
 from .remote.outside import Outside, placed
 from .report import render_report
 from .results import Results
 from .run_folder import JOURNAL, Checkpoint, RunFolder, read_checkpoint
 from .summary import summarise
+from .versions import upgrade_notice
 
 
 class Timeline:
@@ -37,7 +36,7 @@ class Timeline:
     ) -> None:
         """`calendar` is that of the run's last settings."""
         self.recipe, self.calendar, self.folder = recipe, calendar, folder
-        self._bus = bus
+        self.bus, self.writes_report = bus, True
         self.shown_manifest: dict[str, Any] = {}  # as of this position
         self.engine, self.position = engine, engine.position
         self._past: list[bytes] | None = None  # the day's messages, as they were the first time
@@ -89,7 +88,7 @@ class Timeline:
 
     def seek(self, target: Position) -> None:
         """Go to `target`, from the nearest checkpoint unless it is quicker from here."""
-        start_s = _recorded_until_s(self.folder, self.calendar)
+        start_s = recorded_until_s(self.folder, self.calendar)
         if target.time_s < start_s:
             start_s = self.calendar.day_at(target.time_s).start_s
         if target == self.position and self.is_complete and not self.engine.is_open:
@@ -106,36 +105,6 @@ class Timeline:
     def engine_at(self, start_s: int) -> Engine:
         """Return new agents, all in this process, as they stood at the start of a day."""
         return self._engine_at(start_s, is_placed=False)
-
-    def fork(
-        self,
-        overrides: Mapping[str, object],
-        bids: Mapping[str, Mapping[str, object]],
-        out: Path | None,
-        force: bool,
-    ) -> Self:
-        if out and out.resolve() == self.folder.path:
-            raise InputError(f"A fork cannot replace its parent in {out}. Choose another folder.")
-        day, time_s = self.day, min(self.position.time_s, self.day.end_s - self.calendar.interval_s)
-        recipe, world = self.recipe.changed(day, time_s, overrides, bids)
-        last = world if recipe.is_final_at(time_s) else recipe.world()
-        editor = BidEditor(recipe.changes, last.calendar)
-        _require_no_remote(world)
-        checkpoint = _checkpoint(self.folder, self.calendar, day.start_s)
-        engine = Engine(
-            world, checkpoint, editor or None, Outside(world, recipe, time_s, self._bus)
-        )
-        try:
-            _run_to_changed_bids(engine, editor, list(bids), time_s)
-            names = {"name": f"{recipe.file.stem}-fork", "parent": str(self.folder.path)}
-            folder = RunFolder.create(out, force, recipe.manifest(last) | names)
-            folder.copy_days(self.folder, self.calendar.days.index(day))
-        except BaseException:
-            engine.close()
-            raise
-        fork = type(self)(recipe, last.calendar, folder, engine, self._bus)
-        fork.seek(max(self.position, fork.position))
-        return fork
 
     def end(self, status: str, error: str | None = None) -> None:
         """Stop short, and let go of the folder."""
@@ -173,10 +142,10 @@ class Timeline:
 
     def _engine_at(self, start_s: int, is_placed: bool) -> Engine:
         world = self.recipe.world(start_s)
-        _require_no_remote(world)
-        checkpoint = _checkpoint(self.folder, self.calendar, start_s)
+        require_no_remote(world)
+        checkpoint = checkpoint_at(self.folder, self.calendar, start_s)
         editor = BidEditor(self.recipe.changes, self.calendar)
-        outside = Outside(world, self.recipe, start_s, self._bus) if is_placed else None
+        outside = Outside(world, self.recipe, start_s, self.bus) if is_placed else None
         return Engine(world, checkpoint, editor or None, outside)
 
     def _load(self, start_s: int) -> None:
@@ -207,18 +176,19 @@ class Timeline:
         for number in range(self._checked, min(len(records), len(self._past))):
             moment, envelope = records[number]
             if envelope.body != self._past[number]:
+                cause = upgrade_notice(self.folder.manifest["versions"]) or (
+                    "A strategy must draw only from self.rng, and remember only in self.memory."
+                )
                 raise RunError(
                     f"The run does not repeat: at {self.calendar.describe(moment.time_s)}, "
-                    f"'{envelope.sender}' sent other {envelope.kind} than before. A strategy must "
-                    "draw only from self.rng, and remember only in self.memory."
+                    f"'{envelope.sender}' sent other {envelope.kind} than before. {cause}"
                 )
         self._checked = len(records)
 
     def _close_day(self, position: Position) -> None:
         engine = self.engine
         if not self.is_recorded(self._day):
-            tables = {name: engine.table(name) for name in run_folder.STORED_SCHEMAS}
-            self.folder.write_day(self._day.date, tables, engine.checkpoint())
+            self.folder.write_day(self._day.date, engine.table, engine.checkpoint())
         engine.clear()
         self.position = position
         self._begin_day()
@@ -235,51 +205,12 @@ class Timeline:
         results = Results(self.folder.path)
         summary = summarise(results) | {"status": status}
         self.folder.write_text(run_folder.SUMMARY, json.dumps(summary, indent=2) + "\n")
-        self.folder.write_text(run_folder.REPORT, render_report(results, summary))
+        if self.writes_report:
+            pa.default_memory_pool().release_unused()
+            self.folder.write_text(run_folder.REPORT, render_report(results, summary))
 
 
-def new_timeline(
-    recipe: Recipe, world: World, out: Path | None, force: bool, bus: BusOptions
-) -> Timeline:
-    """Begin a run. `world` has all of the recipe's changes made."""
-    calendar, editor = world.calendar, BidEditor(recipe.changes, world.calendar)
-    first = recipe.world(calendar.start_s) if recipe.changes else world
-    outside = Outside(first, recipe, calendar.start_s, bus)
-    if out and bus.key_folder and bus.key_folder.resolve().is_relative_to(out.resolve()):
-        raise InputError(f"The keys are within the run's folder, {out}. Keep them elsewhere.")
-    folder = RunFolder.create(out, force, recipe.manifest(world))
-    try:
-        engine = Engine(first, None, editor or None, outside)
-    except BaseException as error:
-        with suppress(RunError, OSError):
-            status = "failed" if isinstance(error, Exception) else "interrupted"
-            folder.end(status, str(error) or None)
-        folder.release()
-        raise
-    return Timeline(recipe, calendar, folder, engine, bus)
-
-
-def open_timeline(path: Path, bus: BusOptions) -> Timeline:
-    """Take up the run in a folder, at the end of its last finished day."""
-    folder = RunFolder.open(path)
-    try:
-        require_same_versions(folder.manifest)
-        recipe, world = Recipe.of_run(path, folder.manifest)
-        calendar = world.calendar
-        start_s = _recorded_until_s(folder, calendar)
-        world = world if recipe.is_final_at(start_s) else recipe.world(start_s)
-        editor = BidEditor(recipe.changes, calendar)
-        outside = Outside(world, recipe, start_s, bus)
-        engine = Engine(world, _checkpoint(folder, calendar, start_s), editor or None, outside)
-    except BaseException:
-        folder.release()
-        raise
-    timeline = Timeline(recipe, calendar, folder, engine, bus)
-    timeline.seek(timeline.position)  # a run that stopped after its last day lacks only its report
-    return timeline
-
-
-def _require_no_remote(world: World) -> None:
+def require_no_remote(world: World) -> None:
     if names := placed(world, "remote"):
         raise InputError(
             f"That runs a day again with new agents, and '{names[0]}' is remote, so the run cannot "
@@ -287,29 +218,11 @@ def _require_no_remote(world: World) -> None:
         )
 
 
-def _recorded_until_s(folder: RunFolder, calendar: Calendar) -> int:
+def recorded_until_s(folder: RunFolder, calendar: Calendar) -> int:
     return calendar.days[len(folder.days) - 1].end_s if folder.days else calendar.start_s
 
 
-def _checkpoint(folder: RunFolder, calendar: Calendar, start_s: int) -> Checkpoint | None:
+def checkpoint_at(folder: RunFolder, calendar: Calendar, start_s: int) -> Checkpoint | None:
     if start_s == calendar.start_s:
         return None
     return read_checkpoint(folder.path, calendar.day_at(start_s - 1).date)
-
-
-def _run_to_changed_bids(
-    engine: Engine, editor: BidEditor, resources: list[str], time_s: int
-) -> None:
-    """Go on until each changed bid has been sent, so that a wrong change makes no folder."""
-    closed = Position(time_s, Phase.CLEAR, NOT_BEGUN)
-    for resource in resources:
-        while (len(editor) - 1, resource) not in editor.made:
-            if engine.position >= closed:
-                hint = (
-                    "For a day-ahead curve give its `hour`, and for any other bid none."
-                    if resource in editor.seen
-                    else suggest(resource, editor.seen)
-                )
-                when = engine.world.calendar.describe(time_s)
-                raise InputError(f"'{resource}' makes no such bid at {when}. {hint}")
-            engine.advance(by_message=engine.position.time_s == time_s)
