@@ -36,6 +36,7 @@ def summarise(results: Results) -> dict[str, Any]:
     for day in days_of(results):
         tally.add(day)
     total, costs_usd = tally.total, tally.sums["costs", "amount_usd"]
+    offered_usd = sum(total(table, "cost_usd", DAY_AHEAD) for table in ("clearings", "services"))
     return {
         "format_version": manifest["format_version"],
         "scenario": manifest["name"],
@@ -45,9 +46,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "interval_minutes": scenario["interval_minutes"],
         "production_cost_usd": math.fsum(usd for key, usd in costs_usd.items() if key != (VALUE,)),
         "flexible_load_value_usd": 0.0 - total("costs", "amount_usd", VALUE),
-        "day_ahead_cost_usd": sum(
-            total(t, "cost_usd", DAY_AHEAD) for t in ("clearings", "services")
-        ),
+        "day_ahead_cost_usd": None if "replay_iso" in manifest["agents"].values() else offered_usd,
         "commitment_gap": tally.highest.get(("gap", DAY_AHEAD)),
         "load_shed_mwh": total("clearings", "shortage_mw", REAL_TIME) * period_h,
         "surplus_cut_mwh": total("clearings", "surplus_mw", REAL_TIME) * period_h,

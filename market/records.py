@@ -1,6 +1,7 @@
 """The rows that agents report. Each becomes a table of the run folder, and the audit reads them.
 
 `time` is the period's start, in seconds since 1970 in UTC. Injection is positive.
+A day keeps millions, and they form no cycles, so `gc=False` spares the collector's search.
 """
 
 from msgspec import Struct
@@ -8,7 +9,7 @@ from msgspec import Struct
 VALUE = "value"  # the kind of cost, below zero, that is what flexible consumption is worth
 
 
-class Award(Struct, frozen=True):
+class Award(Struct, frozen=True, gc=False):
     time: int
     market: str
     product: str
@@ -19,7 +20,7 @@ class Award(Struct, frozen=True):
     committed: bool | None = None  # for a unit that the ISO commits
 
 
-class Reading(Struct, frozen=True):
+class Reading(Struct, frozen=True, gc=False):
     """A meter's mean power over one real-time interval."""
 
     agent: str
@@ -28,16 +29,16 @@ class Reading(Struct, frozen=True):
     delivered_mw: float
 
 
-class ClearingTotals(Struct, frozen=True):
+class ClearingTotals(Struct, frozen=True, gc=False):
     time: int
     market: str
-    cost_usd: float  # of the supply that cleared, as offered, with starts and stops
+    cost_usd: float | None  # of the cleared supply as offered, with starts; None in a replay
     shortage_mw: float
     surplus_mw: float
     gap: float | None = None
 
 
-class BindingLine(Struct, frozen=True):
+class BindingLine(Struct, frozen=True, gc=False):
     """A line at its limit. Its congestion rent is shadow_price · (flow_mw − prepaid_mw) an hour."""
 
     time: int
@@ -49,7 +50,7 @@ class BindingLine(Struct, frozen=True):
     prepaid_mw: float  # flow that this market did not sell: day-ahead flow, or a phase shifter's
 
 
-class Cost(Struct, frozen=True):
+class Cost(Struct, frozen=True, gc=False):
     """What an agent really spent outside the markets, whatever it offered."""
 
     time: int
@@ -59,7 +60,7 @@ class Cost(Struct, frozen=True):
     amount_usd: float
 
 
-class ServiceTotals(Struct, frozen=True):
+class ServiceTotals(Struct, frozen=True, gc=False):
     time: int
     market: str
     product: str
@@ -70,7 +71,7 @@ class ServiceTotals(Struct, frozen=True):
     cost_usd: float  # as offered
 
 
-class Response(Struct, frozen=True):
+class Response(Struct, frozen=True, gc=False):
     """What a resource with service awards did in one interval."""
 
     resource: str
@@ -78,7 +79,7 @@ class Response(Struct, frozen=True):
     reserve_mw: float  # that it could have delivered throughout
 
 
-class Performance(Struct, frozen=True):
+class Performance(Struct, frozen=True, gc=False):
     """A real-time service award, and what is paid for: what was asked of it, times its score."""
 
     time: int
@@ -103,7 +104,7 @@ class Performance(Struct, frozen=True):
         )
 
 
-class PlannedAward(Struct, frozen=True):
+class PlannedAward(Struct, frozen=True, gc=False):
     time: int
     market: str
     product: str
@@ -114,7 +115,7 @@ class PlannedAward(Struct, frozen=True):
     revenue_usd: float
 
 
-class StorageStatus(Struct, frozen=True):
+class StorageStatus(Struct, frozen=True, gc=False):
     time: int
     agent: str
     resource: str
@@ -128,7 +129,7 @@ class StorageStatus(Struct, frozen=True):
     capacity_mwh: float
 
 
-class FeederStatus(Struct, frozen=True):
+class FeederStatus(Struct, frozen=True, gc=False):
     """One power flow. Powers are totals over the feeder's copies."""
 
     time: int
@@ -145,7 +146,7 @@ class FeederStatus(Struct, frozen=True):
     linear_error_pu: float | None = None  # of a linear feeder model, where an operator uses one
 
 
-class RetailTotals(Struct, frozen=True):
+class RetailTotals(Struct, frozen=True, gc=False):
     """A retail operator's day, as `planned` or as `settled`."""
 
     time: int

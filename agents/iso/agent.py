@@ -3,122 +3,38 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec import Struct, field, structs
+from msgspec import structs
 
 from ...core.arrays import Floats
-from ...core.errors import RunError
 from ...core.time import HOUR_S
 from ...cosim.participant import handles
 from ...cosim.wire import EVERYONE
 from ...grid.network import Network
-from ...grid.system import PowerSystem
 from ...market.bidding.foresight import MarketDay
-from ...market.bids import Bid, CurveBid, UnitOffer
+from ...market.bids import CurveBid
 from ...market.ledger import DAY_AHEAD, ENERGY, REAL_TIME
-from ...market.records import Award, Reading, Response
+from ...market.records import Award
 from ...market.wholesale.day_ahead import clear_day_ahead
 from ...market.wholesale.real_time import RealTimeMarket
-from ...market.wholesale.rules import MarketRules
-from ..base import Agent, Setup
-from ..feedback import attach_feedback
-from ..history import has_history
 from ..messages import (
     RECORDER,
-    Bids,
     Foresight,
     Intent,
-    Opening,
     PerformanceReport,
     Readings,
     Responses,
 )
 from ..phases import Phase
-from .bid_desk import BidDesk, OwnedOffers
+from .bid_desk import OwnedOffers
 from .books import DayBooks, balancing_readings
-from .fleet import Fleet
-from .outlook import history, outlook
+from .opening import OpenIso
 from .payments import adjustments_usd
-from .planning import BestResponse, expected_curves, followed_awards
-from .policy import IsoPolicy
+from .planning import BestResponse, battery_curves, expected_curves
 from .publication import Publication
-from .service_desk import ServiceDesk
 
 
-class IsoState(Struct):
-    fleet: Fleet = field(default_factory=Fleet)
-    scores: dict[str, dict[str, float]] = {}  # of regulation, by agent and resource
-
-
-class Iso(Agent):
-    state_type = IsoState
-    state: IsoState
-
-    def __init__(
-        self, name: str, setup: Setup, system: PowerSystem, rules: MarketRules, policy: IsoPolicy
-    ) -> None:
-        super().__init__(name, setup, policy.rule)
-        attach_feedback(self, policy.rule)
-        self._system, self._network, self._rules, self._policy = (
-            system,
-            system.network,
-            rules,
-            policy,
-        )
-        self._services = ServiceDesk(policy.services, self.calendar.start_s)
-        self._desk: BidDesk | None = None
-        self._readings: list[Reading] = []
-        self._responses: dict[tuple[str, str], Response] = {}
-
-    @handles(Phase.WARM_UP)
-    def publish_history(self) -> None:
-        if not has_history(self._system.load, self.now_s):
-            self.record_event("no_history", "the first day's forecast stands in for the day before")
-        for message in history(
-            self._system,
-            self._services.services,
-            self.now_s,
-            self.calendar.history_days,
-            self._policy.day_ahead,
-        ):
-            self.send(EVERYONE, message)
-
-    @handles(Phase.OPEN)
-    def open_day(self) -> None:
-        system, rules, policy, now_s = self._system, self._rules, self._policy, self.now_s
-        hours = min(self.day.hours + policy.look_ahead_hours, (system.end_s - now_s) // HOUR_S)
-        load_mw, renewable_mw = (
-            series.forecast.mean_mw(now_s, HOUR_S, hours).sum(axis=1)
-            for series in (system.load, system.availability)
-        )
-        self._headroom_mw = (
-            policy.headroom_share * load_mw + policy.renewable_headroom_share * renewable_mw
-        )
-        self._real_time: dict[Network, RealTimeMarket] = {}  # a line outage needs another
-        terms = self._services.terms(now_s, hours)
-        self._desk = BidDesk(DAY_AHEAD, hours, self._network, rules, terms.needs)
-        for owner, offer in self.state.fleet.standing_offers:
-            self._desk.take(owner, self._services.rated(owner, offer, self.state.scores))
-        self.send(
-            EVERYONE,
-            Opening(
-                now_s, hours, rules.surplus_price, rules.shortage_price, policy.day_ahead, terms
-            ),
-        )
-        self.send(EVERYONE, outlook(now_s, load_mw, renewable_mw))
-
-    @handles(Bids)
-    def take_bids(self, sender: str, message: Bids) -> None:
-        for bid in self._screened(sender, message):
-            if self._desk is None or self._desk.market != message.market:
-                fault: str | None = f"the {message.market} market is not open"
-            else:
-                fault = self._desk.take(
-                    sender, self._services.rated(sender, bid, self.state.scores)
-                )
-            if fault and sender in self._policy.load_parties and message.market == REAL_TIME:
-                raise RunError(f"{sender}'s load at {bid.bus} cannot be dispatched: {fault}.")
-            if fault:
-                self.record_event("bid_rejected", f"{sender}, {bid.resource}: {fault}")
+class Iso(OpenIso):
+    _knows_all_costs = True
 
     @handles(Phase.DAY_AHEAD_CLEAR)
     def commit(self) -> None:
@@ -154,11 +70,6 @@ class Iso(Agent):
     def note_intent(self, sender: str, intent: Intent) -> None:
         self._turns.note(sender, intent)
         self._next_turn()
-
-    @handles(Phase.OFFER)
-    def open_interval(self) -> None:
-        needs = self._services.needs(self.now_s, self.calendar.interval_s)
-        self._desk = BidDesk(REAL_TIME, 1, self._network, self._rules, needs)
 
     @handles(Phase.CLEAR)
     def dispatch(self) -> None:
@@ -226,20 +137,6 @@ class Iso(Agent):
     def _is_first_day(self) -> bool:
         return self.day.start_s == self.calendar.start_s
 
-    def _screened(self, sender: str, message: Bids) -> Sequence[Bid]:
-        """Bids that the rule changes are published, for the record and the audit."""
-        bids = [self._policy.rule.screen(sender, bid) for bid in message.bids]
-        pairs = list(zip(bids, message.bids, strict=True))
-        if changed := tuple(new for new, old in pairs if new is not old and new != old):
-            if any(
-                type(new) is not type(old) or new.resource != old.resource for new, old in pairs
-            ):
-                raise RunError(
-                    "its rule's `screen` must return a bid of the same kind and resource."
-                )
-            self.send(RECORDER, Bids(message.market, changed))
-        return bids
-
     def _clear_day_ahead(self, owned: OwnedOffers) -> None:
         day, fleet = self.day, self.state.fleet
         initial = [None] * len(fleet.offers) if self._is_first_day else fleet.statuses(self.now_s)
@@ -298,30 +195,10 @@ class Iso(Agent):
         return np.append(network.flows_mw(network.incidence(network.lines).T @ lines_mw), links_mw)
 
     def _market_day(self) -> MarketDay:
-        day, period_s, fleet, network = (
-            self.day,
-            self.calendar.interval_s,
-            self.state.fleet,
-            self._network,
-        )
-        times_s = range(day.start_s, day.end_s, period_s)
+        day, period_s, fleet = self.day, self.calendar.interval_s, self.state.fleet
+        times_s, network = range(day.start_s, day.end_s, period_s), self._network
         curves = self._expected_curves(times_s)
-        for owner, bid in zip(
-            self._day_ahead_offers.owners, self._day_ahead_offers.offers.bids, strict=True
-        ):
-            is_battery = not isinstance(bid, UnitOffer) and owner not in self._policy.load_parties
-            if not (is_battery and (range_mw := bid.range_mw)):
-                continue
-            if isinstance(bid, CurveBid) and not self._policy.day_ahead:  # its own schedule
-                hourly = tuple(bid.curves[day.hour_of(time_s)] for time_s in times_s)
-                curves.append(structs.replace(bid, curves=hourly))
-            else:
-                battery = CurveBid(bid.resource, bid.bus, (), range_mw, bid.mileage_multiplier)
-                curves.append(
-                    followed_awards(
-                        battery, self._books.day_ahead_awards(owner, bid.resource), times_s
-                    )
-                )
+        curves += battery_curves(self._day_ahead_offers, self._books, self._policy, times_s)
         return MarketDay(
             period_s,
             network.buses,
@@ -345,11 +222,6 @@ class Iso(Agent):
         elif len(self._policy.planners) > 1:
             self.send(RECORDER, self._turns.outcome())
 
-    def _close_desk(self) -> OwnedOffers:
-        assert self._desk is not None
-        desk, self._desk = self._desk, None
-        return desk.close()
-
     def _publish(
         self,
         cleared: Publication,
@@ -358,7 +230,11 @@ class Iso(Agent):
         prepaid_mw: Floats,
         gap: float | None = None,
     ) -> None:
-        for message in (*cleared.prices(), cleared.report(unit_costs_usd, prepaid_mw, gap)):
+        report = cleared.report(unit_costs_usd, prepaid_mw, gap)
+        if not self._knows_all_costs:
+            totals = (structs.replace(own, cost_usd=None, gap=None) for own in report.totals)
+            report = structs.replace(report, totals=tuple(totals))
+        for message in (*cleared.prices(), report):
             self.send(EVERYONE, message)
         self.send_awards(cleared.market, awards)
         for event in cleared.slack_events():

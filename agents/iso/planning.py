@@ -1,18 +1,21 @@
 """The ISO's part in planning with foresight: it shows planners the day, and takes them in turn."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from msgspec import structs
 
 from ...core.time import HOUR_S
 from ...grid.system import PowerSystem
 from ...grid.units import Step
-from ...market.bids import Curve, CurveBid
+from ...market.bids import Curve, CurveBid, UnitOffer
 from ...market.ledger import ENERGY
 from ...market.records import Award
 from ...market.services import ServiceOffer
 from ..messages import Event, Intent, Turn
+from .bid_desk import OwnedOffers
+from .books import DayBooks
+from .policy import IsoPolicy
 
 
 def expected_curves(system: PowerSystem, times_s: range) -> list[CurveBid]:
@@ -32,7 +35,22 @@ def expected_curves(system: PowerSystem, times_s: range) -> list[CurveBid]:
     return bids
 
 
-def followed_awards(bid: CurveBid, awards: Iterable[Award], times_s: range) -> CurveBid:
+def battery_curves(
+    owned: OwnedOffers, books: DayBooks, policy: IsoPolicy, times_s: range
+) -> Iterator[CurveBid]:
+    """Yield what each battery is expected to bid in the day's intervals, from its day-ahead bid."""
+    for owner, bid in zip(owned.owners, owned.offers.bids, strict=True):
+        if isinstance(bid, UnitOffer) or owner in policy.load_parties or not bid.range_mw:
+            continue
+        if isinstance(bid, CurveBid) and not policy.day_ahead:  # its own schedule
+            hourly = tuple(bid.curves[(time_s - times_s.start) // HOUR_S] for time_s in times_s)
+            yield structs.replace(bid, curves=hourly)
+        else:
+            battery = CurveBid(bid.resource, bid.bus, (), bid.range_mw, bid.mileage_multiplier)
+            yield _following(battery, books.day_ahead_awards(owner, bid.resource), times_s)
+
+
+def _following(bid: CurveBid, awards: Iterable[Award], times_s: range) -> CurveBid:
     """Return a battery's real-time bid if it keeps to its day-ahead awards."""
     by_hour: dict[int, dict[str, float]] = defaultdict(dict)
     for award in awards:

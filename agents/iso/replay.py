@@ -36,6 +36,8 @@ class ReplayedPrices:
 
 
 class ReplayIso(Iso):
+    _knows_all_costs = False
+
     def __init__(
         self,
         name: str,
