@@ -1,6 +1,7 @@
 """The tables of a run folder. Times are the starts of periods, in UTC."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
@@ -83,7 +84,7 @@ def to_table(name: str, rows: Sequence[Sequence[Any]]) -> pa.Table:
     schema = SCHEMAS[name]
     if not rows:
         return schema.empty_table()
-    times_s, *others = zip(*rows, strict=True)
+    times_s, *others = (list(map(itemgetter(n), rows)) for n in range(len(schema)))
     columns = [pa.array(times_s, pa.timestamp("s", "UTC")).cast(_TYPES["time"])]
     columns += [
         pa.array(values, kind) for values, kind in zip(others, schema.types[1:], strict=True)

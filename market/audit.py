@@ -55,9 +55,8 @@ def check_billed_once(
     for reading in readings:
         metered_mwh[reading.agent] += reading.delivered_mw * period_h
     for party in sorted((billed_mwh.keys() | metered_mwh.keys()) - {operator}):
-        require_equal(
-            f"the {product} billed to {party}", billed_mwh[party], metered_mwh[party], "MWh"
-        )
+        if (found_mwh := billed_mwh[party]) != metered_mwh[party]:
+            require_equal(f"the {product} billed to {party}", found_mwh, metered_mwh[party], "MWh")
 
 
 def check_congestion_rent(

@@ -156,7 +156,10 @@ def bid_fault(bid: Bid, periods: int, floor: float, cap: float) -> str | None:
     if isinstance(bid, CurveBid):
         if len(bid.curves) != periods:
             return f"it has {len(bid.curves)} curves, and the market has {periods} periods"
-        return next(filter(None, (curve_fault(curve, floor, cap) for curve in bid.curves)), None)
+        for curve in bid.curves:
+            if fault := curve_fault(curve, floor, cap):
+                return fault
+        return None
     if isinstance(bid, UnitOffer):
         return unit_fault(bid.limits, bid.costs) or _steps_fault(bid.costs.steps, floor, cap)
     if not bid.battery.min_soc_mwh <= bid.soc_mwh <= bid.battery.max_soc_mwh:

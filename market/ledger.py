@@ -29,7 +29,7 @@ REST_OF_MARKET = "rest_of_market"  # the other side of every trade at replayed p
 _DUST_MWH = 1e-9
 
 
-class Entry(Struct, frozen=True):
+class Entry(Struct, frozen=True, gc=False):
     """One payment. `energy_mwh` is what the payee delivered to the payer.
 
     So it is negative where the price is, and `amount_usd` is always their product.

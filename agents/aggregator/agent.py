@@ -113,9 +113,8 @@ class Aggregator(Trader):
             price = running.day_ahead_prices[hour] if running.day_ahead_prices else None
             scheduled = Scheduled(running.day_ahead_mw.get((hour, ENERGY), 0.0), price)
             # A store has the energy only for the regulation that was planned with it.
-            planned_mw = {
-                p: running.day_ahead_mw.get((hour, p), 0.0) for p in MILEAGE_OF if device.has_store
-            }
+            limited = MILEAGE_OF if device.has_store else ()
+            planned_mw = {p: running.day_ahead_mw.get((hour, p), 0.0) for p in limited}
             truthful = self._truthful(
                 device.real_time_curve(self.now_s, scheduled), range_mw, planned_mw
             )
@@ -176,26 +175,23 @@ class Aggregator(Trader):
             if connection.feeder:
                 self.send(connection.feeder, SetPoint(name, mean_mw))
             else:
-                self.send(
-                    connection.operator,
-                    Readings(
-                        REAL_TIME, (Reading(self.name, name, connection.locations[name], mean_mw),)
-                    ),
-                )
-                self.note_reading(self.name, DeviceReading(name, mean_mw))
+                reading = Reading(self.name, name, connection.locations[name], mean_mw)
+                self.send(connection.operator, Readings(REAL_TIME, (reading,)))
+                self._record(name, running.trace_mw)
 
     @handles(DeviceReading)
     def note_reading(self, sender: str, reading: DeviceReading) -> None:
         trace_mw = self._running[reading.resource].trace_mw
-        metered_mw = trace_mw + reading.delivered_mw - mean_of(trace_mw)
-        for outcome in self._devices[reading.resource].record(self.now_s, metered_mw):
+        self._record(reading.resource, trace_mw + reading.delivered_mw - mean_of(trace_mw))
+
+    def _record(self, resource: str, metered_mw: Floats) -> None:
+        for outcome in self._devices[resource].record(self.now_s, metered_mw):
             if isinstance(outcome, Cost):
                 self.send(RECORDER, CostReport((outcome,)))
+            elif isinstance(outcome, StorageStatus):
+                self.send(RECORDER, StorageReport(outcome))
             else:
-                self.send(
-                    RECORDER,
-                    StorageReport(outcome) if isinstance(outcome, StorageStatus) else outcome,
-                )
+                self.send(RECORDER, outcome)
 
     @property
     def _products(self) -> list[str]:
@@ -208,18 +204,14 @@ class Aggregator(Trader):
     def _truthful(self, curve: Curve, range_mw: Range, most_mw: Mapping[str, float]) -> Curve:
         """Add its regulation to a curve, and bring the prices within the market's limits."""
         costs, offers = self._regulation, []
-        for product in (p for p in self._products if p in MILEAGE_OF):
-            if (
-                power_mw := min(
-                    costs.power_mw, range_mw[1] - range_mw[0], most_mw.get(product, np.inf)
-                )
-            ) > 0:
-                offers.append(ServiceOffer(product, power_mw, costs.capacity_price))
-                offers.append(
-                    ServiceOffer(
-                        MILEAGE_OF[product], MOST_MULTIPLIER * power_mw, costs.mileage_price
-                    )
-                )
+        for product in self._products:
+            power_mw = min(costs.power_mw, range_mw[1] - range_mw[0], most_mw.get(product, np.inf))
+            if product in MILEAGE_OF and power_mw > 0:
+                mileage = MILEAGE_OF[product], MOST_MULTIPLIER * power_mw, costs.mileage_price
+                offers += [
+                    ServiceOffer(product, power_mw, costs.capacity_price),
+                    ServiceOffer(*mileage),
+                ]
         floor, cap = self.opening.price_floor, self.opening.price_cap
         if not offers and all(floor <= s.price <= cap for s in curve.supply + curve.demand):
             return curve
@@ -238,20 +230,8 @@ class Aggregator(Trader):
         store: Store | None,
     ) -> None:
         connection = self._connection
-        bid = CurveBid(
-            name, connection.locations[name], tuple(curves), self._devices[name].rated_mw
-        )
-        too_much = any(
-            offer.product in MILEAGE_OF and offer.power_mw > self._regulation.power_mw + 1e-9
-            for curve in curves
-            for offer in curve.services
-        )
-        fault = (
-            "it offers more regulation than it has"
-            if too_much
-            else services_fault(bid, self._products, self.opening.price_cap)
-        )
-        if fault:
+        bid = CurveBid(name, connection.locations[name], tuple(curves))
+        if fault := self._services_fault(bid):
             self.record_event("bid_rejected", f"{name}: {fault}")
         elif not self.vetted(name, curves, ranges_mw):
             return
@@ -261,4 +241,13 @@ class Aggregator(Trader):
                 DeviceBids((DeviceBid(name, bid.curves, tuple(ranges_mw), store),)),
             )
         else:
-            self.send(connection.operator, Bids(market, (structs.replace(bid, range_mw=None),)))
+            self.send(connection.operator, Bids(market, (bid,)))
+
+    def _services_fault(self, bid: CurveBid) -> str | None:
+        if not (offers := [offer for curve in bid.curves for offer in curve.services]):
+            return None
+        most_mw = self._regulation.power_mw + 1e-9
+        if any(offer.product in MILEAGE_OF and offer.power_mw > most_mw for offer in offers):
+            return "it offers more regulation than it has"
+        rated = structs.replace(bid, range_mw=self._devices[bid.resource].rated_mw)
+        return services_fault(rated, self._products, self.opening.price_cap)

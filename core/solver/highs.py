@@ -39,8 +39,7 @@ class HighsBackend:
         _check(self._highs.changeColsBounds(len(columns), columns, lower, upper), "a bound")
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        for row, least, most in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
-            _check(self._highs.changeRowBounds(row, least, most), "a limit")
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "a limit")
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
         _check(self._highs.changeCoeff(row, column, value), "a coefficient")

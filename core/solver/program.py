@@ -49,7 +49,8 @@ class Program:
 
     def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         changed = _store(rows, (self.row_lower, lower), (self.row_upper, upper))
-        self._backend.set_row_bounds(changed, self.row_lower[changed], self.row_upper[changed])
+        if len(changed):
+            self._backend.set_row_bounds(changed, self.row_lower[changed], self.row_upper[changed])
 
     def set_coefficients(self, rows: Ints, columns: Ints, values: Floats) -> None:
         for row, column, value in zip(
@@ -141,13 +142,18 @@ class Program:
 
 def _store(positions: Ints, *updates: tuple[Floats, ArrayLike]) -> Ints:
     """Write each update into its array, and return the sorted positions that changed."""
+    if not positions.size:
+        return positions.ravel()
     changed = np.zeros(positions.shape, dtype=bool)
-    for stored, values in updates:
-        if np.isnan(values).any():
+    for stored, given in updates:
+        values = np.asarray(given, dtype=float)
+        if np.count_nonzero(np.isnan(values)):
             raise SolveError("A cost or a limit of the model is not a number.")
         changed |= stored[positions] != values
         stored[positions] = values
-    return np.sort(positions[changed])
+    found: Ints = positions[changed]
+    found.sort()
+    return found
 
 
 def _open_backend(solver: str, model: CompiledModel) -> Backend:

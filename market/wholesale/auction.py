@@ -166,15 +166,13 @@ class Auction:
         prices, widths_mw = np.zeros(columns.shape), np.zeros(columns.shape)
         is_demand = np.zeros(columns.shape, dtype=bool)
         fixed_mw = np.zeros_like(self._base_mw)
-        for r, (bid, first) in enumerate(
-            zip(offers.curves, self._first_step.tolist(), strict=True)
-        ):
-            for t, curve in enumerate(bid.curves):
-                fixed_mw[t, r] = curve.fixed_mw
-                for k, step in enumerate((*curve.demand, *curve.supply), start=first + 1):
+        for t, period in enumerate(zip(*[bid.curves for bid in offers.curves], strict=True)):
+            fixed_mw[t] = [curve.fixed_mw for curve in period]
+            for first, curve in zip((self._first_step + 1).tolist(), period, strict=True):
+                for k, step in enumerate(curve.demand + curve.supply, start=first):
                     prices[t, k], widths_mw[t, k] = step.price, step.power_mw
                 if curve.demand:
-                    is_demand[t, first + 1 : first + 1 + len(curve.demand)] = True
+                    is_demand[t, first : first + len(curve.demand)] = True
         curves = len(offers.curves)
         self._base_mw = fixed_mw - _totals(widths_mw * is_demand, self._step_curve, curves)
 

@@ -5,6 +5,7 @@ state before the first hour is a variable, so that it too can be passed as bound
 as flat sums, without brackets, which Pyomo compiles much faster.
 """
 
+import gc
 import math
 from functools import lru_cache
 from itertools import product
@@ -19,22 +20,25 @@ from .dispatch_model import dispatch_model
 from .offers import MarketShape, UnitShape
 from .service_model import awarded, define_storage_backing
 
+_MANY_VARIABLES = 10_000
+
 
 @lru_cache(maxsize=2)
 def compiled_commitment(shape: MarketShape, firm_hours: int) -> CompiledModel:
     """After `firm_hours`, a unit may be partly committed."""
     with PauseGC():  # it makes millions of objects, none of them garbage until it is done
-        m = _commitment_model(shape)
-        for binary, t, g in product((m.on, m.start, m.stop), m.periods, m.units):
-            if t >= firm_hours:
-                binary[t, g].domain = pyo.UnitInterval
-        return CompiledModel(m)
+        compiled = CompiledModel(_commitment_model(shape, firm_hours))
+    if len(compiled.cost) > _MANY_VARIABLES:
+        gc.collect()  # or the solver's memory would come on top of Pyomo's
+    return compiled
 
 
-def _commitment_model(shape: MarketShape) -> Model:
+def _commitment_model(shape: MarketShape, firm_hours: int) -> Model:
     m = dispatch_model(shape)
     m.start = pyo.Var(m.periods, m.units, domain=pyo.Binary)
     m.stop = pyo.Var(m.periods, m.units, domain=pyo.Binary)
+    for binary, t, g in product((m.on, m.start, m.stop), range(firm_hours, shape.periods), m.units):
+        binary[t, g].domain = pyo.UnitInterval
     m.was_on = pyo.Var(m.units, bounds=(0, 1))
     m.was_above_min = pyo.Var(m.units, domain=pyo.NonNegativeReals)
     m.headroom = pyo.Var(m.periods, m.units, domain=pyo.NonNegativeReals)

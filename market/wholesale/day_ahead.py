@@ -12,7 +12,7 @@ from ...grid.units import UnitStatus
 from .auction import Auction, Clearing
 from .commitment_model import compiled_commitment, warm_start_window, whole_hours
 from .commitment_search import search_commitment
-from .offers import MarketShape, Offers, shape_of
+from .offers import CurveShape, MarketShape, Offers, shape_of
 from .rules import MarketRules
 
 _FIRM_LOOK_AHEAD_HOURS = 2  # real time ramps units down for a stop just after midnight
@@ -75,7 +75,7 @@ def clear_day_ahead(
 def _with_spare_steps(shape: MarketShape) -> MarketShape:
     """Give long curves a power of two of steps, so that most days share one compiled model."""
     curves = (
-        replace(curve, steps=max(8, 1 << (curve.steps - 1).bit_length()))
+        CurveShape(curve.bus, max(8, 1 << (curve.steps - 1).bit_length()))
         if curve.steps > 2
         else curve
         for curve in shape.curves

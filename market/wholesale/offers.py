@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from msgspec import Struct
+
 from ...grid.battery import Battery
 from ...grid.network import Network
 from ...grid.units import UnitLimits
-from ..bids import Bid, CurveBid, StorageOffer, UnitOffer
+from ..bids import Bid, Curve, CurveBid, StorageOffer, UnitOffer
 from ..services import NO_NEEDS, Service, ServiceNeeds
 
 
@@ -34,8 +36,7 @@ class Offers:
         return (*self.units, *self.curves, *self.storage)
 
 
-@dataclass(frozen=True)
-class UnitShape:
+class UnitShape(Struct, frozen=True, gc=False):
     bus: int
     limits: UnitLimits
     step_widths_mw: tuple[float, ...]
@@ -46,14 +47,12 @@ class UnitShape:
         return self.limits.max_mw - self.limits.min_mw
 
 
-@dataclass(frozen=True)
-class CurveShape:
+class CurveShape(Struct, frozen=True, gc=False):
     bus: int
     steps: int  # the most in any period, the one that cuts the self-schedule included
 
 
-@dataclass(frozen=True)
-class StorageShape:
+class StorageShape(Struct, frozen=True, gc=False):
     bus: int
     battery: Battery
 
@@ -96,15 +95,12 @@ def shape_of(offers: Offers, network: Network, periods: int) -> MarketShape:
             UnitShape(
                 index[offer.bus],
                 offer.limits,
-                tuple(step.power_mw for step in offer.costs.steps),
-                tuple(start.after_hours_off for start in offer.costs.starts),
+                tuple([step.power_mw for step in offer.costs.steps]),
+                tuple([start.after_hours_off for start in offer.costs.starts]),
             )
             for offer in offers.units
         ),
-        tuple(
-            CurveShape(index[bid.bus], 1 + max(len(c.supply) + len(c.demand) for c in bid.curves))
-            for bid in offers.curves
-        ),
+        tuple(CurveShape(index[b.bus], 1 + max(map(_steps, b.curves))) for b in offers.curves),
         tuple(StorageShape(index[offer.bus], offer.battery) for offer in offers.storage),
         offers.needs.services,
         tuple(p for p, bid in enumerate(offers.bids) if _may_serve(bid))
@@ -112,6 +108,10 @@ def shape_of(offers: Offers, network: Network, periods: int) -> MarketShape:
         else (),
         offers.needs.reserve_h,
     )
+
+
+def _steps(curve: Curve) -> int:
+    return len(curve.supply) + len(curve.demand)
 
 
 def _may_serve(bid: Bid) -> bool:

@@ -69,7 +69,7 @@ class RealTimeMarket:
     def _auction_for(self, offers: Offers) -> Auction:
         shape = shape_of(offers, self._network, periods=1)
         held = self._auction.shape if self._auction else None
-        if held and [c.bus for c in held.curves] == [c.bus for c in shape.curves]:
+        if held and held != shape and _buses(held) == _buses(shape):
             # A curve with fewer steps than before fits the model that is already there.
             pairs = zip(held.curves, shape.curves, strict=True)
             shape = replace(shape, curves=tuple(a if a.steps >= b.steps else b for a, b in pairs))
@@ -77,6 +77,10 @@ class RealTimeMarket:
         if self._auction is None or shape != held or embeds:
             self._auction = Auction(_compiled_dispatch(shape), shape, self._rules)
         return self._auction
+
+
+def _buses(shape: MarketShape) -> list[int]:
+    return [curve.bus for curve in shape.curves]
 
 
 def _load_rooms(auction: Auction, rooms: Sequence[UnitRoom]) -> None:
