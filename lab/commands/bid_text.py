@@ -7,9 +7,6 @@ from .bid_answers import Answer
 from .output import say
 
 _MOST_SITES = 20
-_LEGEND = """\
-Ranges are 95% intervals: a gain whose range holds zero could be chance.
-Perfect foresight is a ceiling, which no bidder can reach."""
 
 
 def print_answer(found: Answer, confidence: float) -> None:
@@ -22,7 +19,9 @@ def print_answer(found: Answer, confidence: float) -> None:
         say(f"Backtest of {days}, in $ a day")
         say(f"Each day is bid from up to {counted(found['window_days'], 'earlier day')}.\n")
         _print_scores(found["designs"], "design", f"over {found['baseline']}", worst)
-        say(f"\n{_LEGEND}")
+        say("\nPerfect foresight is a ceiling, which no bidder can reach.")
+        if found["designs"][0]["profit_interval_usd"]:
+            say("Ranges are 95% intervals: a gain whose range holds zero could be chance.")
     else:
         say(f"Bids from {days}\n")
         rows = ((f"{bid['hour']:02}:00", *_bid_cells(bid)) for bid in found["bids"])
