@@ -185,7 +185,8 @@ class Dso(DsoBidder):
             name, curve = meter.resource, bid.curves[period]
             services = {
                 product: (
-                    awarded_mw.get((name, product), 0.0) - before_mw.get((name, product), 0.0),
+                    before_mw.get((name, product), 0.0),
+                    awarded_mw.get((name, product), 0.0),
                     by_location[meter.location],
                 )
                 for product, by_location in prices.items()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from msgspec import Struct
@@ -165,8 +166,11 @@ class DsoBidder(Trader):
         territory, count = self._territory, len(periods)
         *devices, own_load = territory.meters
         idle = (Curve(),) * count
+        # A device beyond an open line can deliver nothing, so its bid is not taken.
+        live = compress(devices, periods[0].is_supplied)
+        offered = {m.resource: bid for m in live if (bid := self._offered.get(m.resource))}
         self._bids = [
-            self._offered.get(m.resource, DeviceBid.of(m.resource, idle)).during(0, count)
+            offered.get(m.resource, DeviceBid.of(m.resource, idle)).during(0, count)
             for m in devices
         ]
         self._bids.append(DeviceBid.of(own_load.resource, load))

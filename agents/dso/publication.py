@@ -29,7 +29,8 @@ class FeederPublication:
     def awards(self, period: int) -> list[Award]:
         """A device's mileage is the DSO's, in proportion to its capacity."""
         outcome, when = self.outcomes[period], (self.times_s[period], self.market)
-        by_product = {ENERGY: outcome.power_mw}
+        by_product = {ENERGY: outcome.power_mw.copy()}
+        by_product[ENERGY][-1] *= outcome.prices.load_per_nominal
         for product, held_mw in outcome.services_mw.items():
             assert self.awarded.services_mw is not None
             capacity_mw, mileage_mw = (

@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...market.distribution.offers import RegulationTerms
 from ...market.records import Award, Performance, Response
 from ...market.regulation import Deployment, performance_score
-from ...market.services import CAPACITY_OF, LOWERING, MILEAGE_OF, RAISING, REGULATION, ServiceTerms
+from ...market.services import CAPACITY_OF, LOWERING, MILEAGE_OF, RAISING, ServiceTerms
 from ..messages import AgcSignals
 
 
@@ -17,17 +17,14 @@ def regulation_terms(terms: ServiceTerms, bus: str, hours: slice) -> dict[str, R
     """Return what a MW of each regulation product brings with it, in a typical hour of AGC."""
     numbers, by_product = terms.needs.at(bus), {}
     for product in numbers.keys() & MILEAGE_OF.keys():
-        signal = np.array(terms.typical_agc)
-        deployed = Deployment.of(
-            product, signal - signal.mean() * (product == REGULATION), 1.0, terms.agc_step_s
-        )
+        deployed = Deployment.typical(product, terms, 1.0)
         most = np.array(terms.needs.most_multiplier)[hours, numbers[MILEAGE_OF[product]]]
         mileage = np.maximum(
             np.minimum(min(deployed.mileage_mw, terms.storage_multiplier), most), 1.0
         )
-        raised, lowered = (
-            float(np.maximum(sign * deployed.setpoints_mw, 0.0).mean()) for sign in (1, -1)
-        )
+        # AGC is shared by mileage, so a multiplier that binds also lessens what is deployed.
+        own_mw = mileage.max() * deployed.share_per_mw(1.0) * deployed.setpoints_mw
+        raised, lowered = (float(np.maximum(sign * own_mw, 0.0).mean()) for sign in (1, -1))
         by_product[product] = RegulationTerms(mileage, raised, lowered)
     return dict(sorted(by_product.items()))
 

@@ -13,6 +13,7 @@ from .wiring import Phasors, Wiring
 DEAD_V = 1e-3
 _IDLE_LOADING = 1e-3  # below this, a current's own direction says little about the next one's
 _NOISE_LOADING = 1e-6
+_NO_LOAD = 1e-3  # of nominal: the loads are all cut off
 
 
 class Frame:
@@ -45,10 +46,12 @@ class Frame:
         else:
             loads_a = (loads_va_per_mw * inverse(across(nodes_v, self.loads.ends))).conj()
             load_a = self._node_loads @ loads_a
+        drawn = 0.0 if loads_va_per_mw is None else float(loads_va_per_mw.real.sum()) / 1e6
         return Expansion(
             port_nodes=self._port_nodes,
             port_a_per_mw=1e6 * inverse(across(nodes_v, self.probes.port_ends)).conj(),
             load_a_per_mw=load_a,
+            load_per_nominal=1.0 if lossless or drawn < _NO_LOAD else drawn,
             factors=factors,
             readings=matrices.readings,
             weights=weights,

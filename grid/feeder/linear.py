@@ -32,6 +32,7 @@ class Expansion:
     port_nodes: Sparse  # [port, node]: 1 and -1 at its two ends
     port_a_per_mw: Phasors
     load_a_per_mw: Phasors  # by node
+    load_per_nominal: float  # what the loads draw for each nominal MW, at these voltages
     factors: Factors  # of the real matrix from voltages to currents, real and imaginary in turn
     readings: Sparse  # [monitor, node]: a voltage or a current, from the node voltages
     weights: Phasors  # a monitor moves by the real part of its weight times its reading
@@ -87,6 +88,11 @@ class LinearFeeder:
     source_mw: Floats  # drawn on each phase at the point
     _expansion: Expansion = field(repr=False)
     _device_ports: Sparse = field(repr=False)  # [port, device]: P − jQ for each MW of the device
+
+    @property
+    def load_per_nominal(self) -> float:
+        """The MW that the load's meter reads for each MW of its input."""
+        return self._expansion.load_per_nominal
 
     def predict(self, injections_mw: Floats) -> Floats:
         """Return all monitors. A loading goes negative where its flow reverses."""

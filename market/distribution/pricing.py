@@ -19,6 +19,7 @@ class FeederPrices:
     components: Floats  # [component, place]
     substation: Floats  # [phase]: they average to the wholesale price, by Lemma 1
     services: dict[str, Floats]  # by product, then by device
+    load_per_nominal: float  # the load clears at its nominal size, but is priced as metered
 
     @property
     def energy(self) -> Floats:
@@ -53,7 +54,9 @@ def _period_prices(market: FeederMarket, t: int, duals: Floats, position: Positi
     else:
         source = period.linear.source_slopes()
         slopes = np.hstack([source.inputs, source.ports])
-    components = np.zeros((len(COMPONENTS), slopes.shape[1]))
+    load, metered = len(market.bids) - 1, np.ones(slopes.shape[1])
+    metered[load] = period.linear.load_per_nominal if period.linear else 1.0
+    slopes, components = slopes / metered, np.zeros((len(COMPONENTS), slopes.shape[1]))
     saved, total = -substation @ slopes, -slopes.sum(axis=0)
     # The energy component is the substation's price on the phases that the place draws from.
     components[0] = np.divide(
@@ -63,10 +66,11 @@ def _period_prices(market: FeederMarket, t: int, duals: Floats, position: Positi
     monitors, weights = market.limits[t].shadow_prices(duals)
     if len(monitors) and period.linear:
         own = period.linear.monitor_slopes(monitors)
-        terms = weights[:, np.newaxis] * np.hstack([own.inputs, own.ports])
+        terms = weights[:, np.newaxis] * np.hstack([own.inputs, own.ports]) / metered
         is_voltage = period.twin.feeder.monitors.is_voltage[monitors]
         components[2:] = terms[~is_voltage].sum(axis=0), terms[is_voltage].sum(axis=0)
-    return FeederPrices(components + 0.0, substation, _service_prices(market, t, duals, position))
+    services = _service_prices(market, t, duals, position)
+    return FeederPrices(components + 0.0, substation, services, float(metered[load]))
 
 
 def _service_prices(

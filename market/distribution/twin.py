@@ -78,6 +78,12 @@ class Period:
     def existing_violations(self) -> int:
         return len(self.idle.voltage_violations) + len(self.idle.overloads)
 
+    @property
+    def is_supplied(self) -> Bools:
+        """By injection: whether its power reaches the substation, as far as the model knows."""
+        supplied: Bools = np.abs(self.draw()[1].sum(axis=0)) > 1e-6
+        return supplied
+
     def relinearised(self, margin: Floats) -> "Period":
         """Return the period linearised at the twin's last solve."""
         return replace(
