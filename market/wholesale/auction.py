@@ -102,7 +102,7 @@ class Auction:
             services = {
                 p: self.services.columns(len(offers.units) + r, p) for p in model.service_columns
             }
-            embed(self.program, model, steps, self._base_mw[:, r], services)
+            embed(self.program, model, steps, self._base_mw[:, r], services, self.rules)
 
     def solve_priced(self, solution: Solution) -> Solution:
         """Return `solution` with the prices nearest to zero, of all that would clear it.

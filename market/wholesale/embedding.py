@@ -6,35 +6,44 @@ from scipy import sparse
 from ...core.arrays import Floats, Ints
 from ...core.solver.program import Program
 from ..bids import EmbeddedModel
+from .rules import MarketRules
+
+_LAST_RESORT = 1e-4  # $/MWh beyond the cap and the floor
 
 
 def embed(
-    program: Program, model: EmbeddedModel, steps: Ints, base_mw: Floats, services: dict[str, Ints]
-) -> Ints:
+    program: Program,
+    model: EmbeddedModel,
+    steps: Ints,
+    base_mw: Floats,
+    services: dict[str, Ints],
+    rules: MarketRules,
+) -> None:
     """Tie the model's export to a curve, and its regulation to that curve's service awards.
 
-    `steps` [period, step] and `services` (by product, then period) are the curve's columns. Return
-    the model's own columns.
+    `steps` [period, step] and `services` (by product, then period) are the curve's columns.
     """
     own = program.add_columns(np.array(model.cost))
     program.set_bounds(own, model.lower, model.upper)
-    rows, columns, values = list(model.rows), own[list(model.columns)].tolist(), list(model.values)
-    limits_mw: list[float] = []
+    width = len(program.cost)
+    entries = (model.values, (model.rows, own[list(model.columns)]))
+    matrix = sparse.csr_array(entries, shape=(len(model.row_lower), width))
+    program.add_rows(matrix, np.array(model.row_lower), np.array(model.row_upper))
 
-    def tie(theirs: int, ours: list[int], limit_mw: float) -> None:
-        rows.extend([len(model.row_lower) + len(limits_mw)] * (1 + len(ours)))
-        columns.extend([int(own[theirs]), *ours])
-        values.extend([1.0] + [-1.0] * len(ours))
-        limits_mw.append(limit_mw)
+    periods = len(model.export_columns)
+    for product, sold in model.service_columns.items():
+        awards = services[product][:periods, np.newaxis]
+        program.add_rows(_differences(own[list(sold)], awards, width), *np.zeros((2, periods)))
+    # This tie is soft, since a linear model leaves a residue even with all its load shed.
+    exports = _differences(own[list(model.export_columns)], steps[:periods], width)
+    program.add_soft_rows(exports, base_mw[:periods], base_mw[:periods], 0.0)
+    prices = np.array([rules.shortage_price, -rules.surplus_price]) + _LAST_RESORT
+    program.set_costs(program.slacks[-2 * periods :].reshape(periods, 2), prices)
 
-    for t, export in enumerate(model.export_columns):
-        tie(export, steps[t].tolist(), float(base_mw[t]))
-        for product, sold in model.service_columns.items():
-            tie(sold[t], [int(services[product][t])], 0.0)
-    lower, upper = (np.append(limits, limits_mw) for limits in (model.row_lower, model.row_upper))
-    program.add_rows(
-        sparse.csr_array((values, (rows, columns)), shape=(len(lower), len(program.cost))),
-        lower,
-        upper,
-    )
-    return own
+
+def _differences(totals: Ints, parts: Ints, width: int) -> sparse.csr_array:
+    """Return a row for each period t: totals[t] − Σ_k parts[t, k]"""
+    columns = np.column_stack([totals, parts])
+    signs = np.tile([1.0] + [-1.0] * parts.shape[1], len(totals))
+    starts = columns.shape[1] * np.arange(len(totals) + 1)
+    return sparse.csr_array((signs, columns.ravel(), starts), shape=(len(totals), width))
