@@ -8,12 +8,12 @@ their ratings add up to the feeder's nominal load.
 """
 
 import argparse
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import memory
 import numpy as np
 import yaml
 
@@ -61,7 +61,7 @@ def measure(model: Path, count: int) -> float:
         began = time.perf_counter()
         results = gb.run(path, out=Path(folder, "run"))
         seconds = time.perf_counter() - began
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        peak_mb = memory.peak_mb()
         print(
             f"{model.name}: {nodes} nodes, {seconds:.1f} s, {1e3 * seconds / nodes:.1f} ms a node, "
             f"{peak_mb:.0f} MB, linear error {results.feeders['linear_error_pu'].max():.5f} pu, "

@@ -7,7 +7,6 @@ report, without the imports.
 """
 
 import multiprocessing
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +14,7 @@ from importlib import import_module, resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import memory
 import yaml
 from peers.ours import auction_scenario, written
 
@@ -61,7 +61,7 @@ def run(scenario):
         path, began_s = written(scenario, folder), time.process_time()
         results = gb.run(path, out=Path(folder, "run"))
         took_s = time.process_time() - began_s
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        peak_mb = memory.peak_mb()
         return took_s, peak_mb, results.clearings["shortage_mw"].max()
 
 

@@ -8,13 +8,13 @@ read in a process of its own, and every price and time is checked against what w
 """
 
 import argparse
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import memory
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -64,7 +64,7 @@ def measure(path: Path, rows: int) -> tuple[float, float]:
     began = time.process_time()
     table = read_prices(path, ReadOptions(timezone=ZONE))
     seconds = time.process_time() - began
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    peak_gb = memory.peak_mb() / 1024
     frame = table.frame
     step = (frame["time"].to_numpy("datetime64[s]").astype(np.int64) - START_S) // STEP_S
     names = frame["location"].cat

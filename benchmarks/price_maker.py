@@ -7,11 +7,11 @@ model counts in its time. Peak memory is that of the whole process, before the K
 """
 
 import math
-import resource
 import time
 from tempfile import TemporaryDirectory
 
 import highspy
+import memory
 import msgspec
 
 import gridbazaar as gb
@@ -54,7 +54,7 @@ def main() -> None:
     fast = plan_by_pieces(ResidualMarket(day, [TABLE_3_1], [5.0]), LIMITS)
     fast_s, peak_mb = (
         time.perf_counter() - began,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        memory.peak_mb(),
     )
     print(
         f"pieces: ${fast.profit_usd:,.0f}, gap {fast.gap:.3%}, {fast_s:.1f} s, {peak_mb:.0f} MB",

@@ -4,13 +4,13 @@ python benchmarks/report_size.py RUN_FOLDER DAYS
 """
 
 import json
-import resource
 import sys
 import tempfile
 import time
 from datetime import date, timedelta
 from pathlib import Path
 
+import memory
 import msgspec
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -63,7 +63,7 @@ def main(run: str, days: str) -> None:
             page = render_report(results, summarise(results) | {"status": "finished"})
             size = Path(folder, "report.html").write_bytes(page.encode())
             seconds.append(time.process_time() - start)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # as Linux counts it
+    peak_mb = memory.peak_mb()
     median_s = sorted(seconds)[len(seconds) // 2]
     print(f"{days} days: {size / 1e6:.1f} MB, {median_s:.3f} s of CPU, peak {peak_mb:.0f} MB")
 

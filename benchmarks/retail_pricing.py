@@ -3,10 +3,10 @@
 Run `python benchmarks/retail_pricing.py [like] [unlike] [large] [small]`. Times are of the CPU.
 """
 
-import resource
 import sys
 import time
 
+import memory
 import numpy as np
 
 from gridbazaar.core.solver.backend import SearchLimits, SolveError
@@ -88,7 +88,7 @@ def large():
     print("1,000 unlike batteries")
     problem = case(unlike_batteries(1000, 0))
     timed("fast", lambda: solve_pricing(Steps(problem), Effort()))
-    print(f"  peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+    print(f"  peak memory {memory.peak_mb():.0f} MB")
 
 
 def small():

@@ -8,9 +8,10 @@ and which --neighbours leaves out, and with only those between neighbours in pri
 times. That of `plan_bids` includes building the model; the paper's counts the solver alone.
 """
 
-import resource
 import sys
 import time
+
+import memory
 
 from gridbazaar.core.solver.backend import SearchLimits
 from gridbazaar.core.streams import random_stream
@@ -20,10 +21,6 @@ from gridbazaar.market.bidding.retailer import PAPER_TREE, plan_bids, scenario_t
 from gridbazaar.market.bidding.retailer.literal import literal_program
 
 BETA, TIMES_FASTER = 0.5, 5
-
-
-def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main() -> None:
@@ -36,7 +33,7 @@ def main() -> None:
     began = time.process_time()
     plan = plan_bids(tree, assets, BETA)
     fast_s, best_usd = time.process_time() - began, plan.expected_cost_usd + BETA * plan.cvar_usd
-    print(f"plan_bids: ${best_usd:,.2f}, {fast_s:.2f} s, {peak_mb():.0f} MB", flush=True)
+    print(f"plan_bids: ${best_usd:,.2f}, {fast_s:.2f} s, {memory.peak_mb():.0f} MB", flush=True)
 
     for all_pairs in (False,) if "--neighbours" in sys.argv else (False, True):
         program = literal_program(tree, assets, BETA, all_pairs=all_pairs)
@@ -46,7 +43,7 @@ def main() -> None:
         print(
             f"{'all pairs' if all_pairs else 'neighbours'}, {len(program.row_lower):,} rows and "
             f"{program.model.integer.sum():,} binaries: ${found_usd:,.2f}, {slow_s:.1f} s, "
-            f"{peak_mb():.0f} MB; {slow_s / fast_s:.0f} times as long",
+            f"{memory.peak_mb():.0f} MB; {slow_s / fast_s:.0f} times as long",
             flush=True,
         )
         if abs(found_usd - best_usd) > 0.01 or slow_s < TIMES_FASTER * fast_s:

@@ -4,6 +4,7 @@ import gc
 import json
 import re
 import shutil
+import time
 from collections.abc import Callable, Mapping
 from datetime import date, datetime
 from functools import partial
@@ -30,6 +31,7 @@ INFEASIBLE_MODEL, LOCK = "infeasible.lp", ".lock"
 STORED_SCHEMAS = {**SCHEMAS, JOURNAL: journal.SCHEMA}
 
 _COLUMNS = "0-columns"
+_REPLACE_TRIES = 20
 _LEFT_BY_A_STOP = (SUMMARY, REPORT, INFEASIBLE_MODEL)
 
 
@@ -178,9 +180,20 @@ class RunFolder:
         try:
             path.parent.mkdir(exist_ok=True)
             write(draft)
-            draft.replace(path)
+            replace_file(draft, path)
         except OSError as error:
             raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def replace_file(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader, such as a notebook or a virus scanner, has the file open."""
+    for _ in range(_REPLACE_TRIES - 1):
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(0.05)
+    draft.replace(path)
 
 
 def claim_folder(out: Path | None, name: str, force: bool) -> Path:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from typing import TYPE_CHECKING
 
-from ..scenarios.world import World
+if TYPE_CHECKING:  # a cluster's scheduler imports this module, and needs no solver
+    from ..scenarios.world import World
 
 _PACKAGES = ("gridbazaar", "highspy", "mesa", "numpy", "opendssdirect.py", "pyomo", "scipy")
 
@@ -17,7 +19,7 @@ def installed_version(package: str) -> str:
         return "not installed"
 
 
-def versions_for(world: World) -> dict[str, str]:
+def versions_for(world: "World") -> dict[str, str]:
     packages = (*_PACKAGES, "gurobipy") if world.scenario.solver == "gurobi" else _PACKAGES
     return {package: installed_version(package) for package in packages}
 

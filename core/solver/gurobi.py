@@ -1,5 +1,7 @@
 """Gurobi, through gurobipy."""
 
+import threading
+
 import gurobipy
 import numpy as np
 from gurobipy import GRB
@@ -10,6 +12,7 @@ from .backend import InfeasibleError, SearchLimits, Solution, SolveError
 from .compiled import CompiledModel
 
 _FAILURES = {GRB.INFEASIBLE: "infeasible", GRB.UNBOUNDED: "unbounded"}
+_THREAD = threading.local()
 
 
 class GurobiBackend:
@@ -21,10 +24,10 @@ class GurobiBackend:
 
     def __init__(self, model: CompiledModel) -> None:
         try:
-            self._model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+            self._model = gurobipy.Model(env=_environment())
         except gurobipy.GurobiError as error:
             raise _refusal(error) from error
-        self._model.Params.Threads = 1
+        self._model.Params.Threads = 1  # with more, its LP method does not repeat
         self._model.Params.DualReductions = 0  # tell infeasible from unbounded
         self._model.Params.FeasibilityTol = 1e-8  # HiGHS has 1e-7, and Gurobi's own is looser
         self._model.ObjCon = model.offset
@@ -49,7 +52,7 @@ class GurobiBackend:
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         for number, least, most in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
-            row, ranged = self._rows[number], -np.inf < least < most < np.inf
+            row, ranged = self._rows[number], -np.inf < least != most < np.inf
             if ranged and number not in self._range_slack:
                 self._range_slack[number] = self._model.addVar(column=gurobipy.Column([-1], [row]))
             if number in self._range_slack:
@@ -108,9 +111,19 @@ class GurobiBackend:
         except gurobipy.GurobiError as error:
             raise _refusal(error) from error
         status = self._model.Status
+        if status == GRB.INTERRUPTED:  # it takes Ctrl-C for itself
+            raise KeyboardInterrupt
         if status not in accepted or self._model.SolCount == 0:
             kind = InfeasibleError if status == GRB.INFEASIBLE else SolveError
             raise kind(f"Gurobi found no solution: {_FAILURES.get(status, f'status {status}')}.")
+
+
+def _environment() -> gurobipy.Env:
+    """Each takes a licence, and may serve only one thread."""
+    if not hasattr(_THREAD, "environment"):
+        _THREAD.environment = gurobipy.Env(params={"OutputFlag": 0})
+    environment: gurobipy.Env = _THREAD.environment
+    return environment
 
 
 def _refusal(error: Exception) -> SolveError:
