@@ -12,13 +12,12 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.solver.backend import Solution, SolveError
 from ...core.solver.program import Program
-from .battery_model import award_columns
+from .battery_model import ZERO_MW, award_columns, with_directions
 from .sites import Site, strayed_mwh
 
 _MOST_ROUNDS = 24
 _FIRST_REACH = 0.5  # how far an award may move in a round, as a share of the rating
 _SHRINK = 3  # of the reach, after a round that fails to halve the error
-_ZERO_MW = 1e-9
 _TOLERANCE = 1e-5  # of the greatest charge
 
 
@@ -47,7 +46,7 @@ def with_true_losses(
         whole = with_directions(values, columns)[integers]
         program.set_bounds(integers, whole, whole)
         for own in columns:  # a site at rest may yet go either way
-            resting = values[own["charge"]] + values[own["discharge"]] <= _ZERO_MW
+            resting = values[own["charge"]] + values[own["discharge"]] <= ZERO_MW
             program.set_bounds(own["discharging"][resting], 0.0, 1.0)
         for course in courses:
             course.linearise(values, reach)
@@ -68,14 +67,6 @@ def with_true_losses(
             if error <= _TOLERANCE and change_usd <= _TOLERANCE * abs(found.objective):
                 break
     return solution
-
-
-def with_directions(values: Floats, columns: Sequence[dict[str, Ints]]) -> Floats:
-    """Return the values rounded, with each site's binary set by the sign of its energy award."""
-    whole: Floats = np.rint(values)
-    for own in columns:
-        whole[own["discharging"]] = values[own["discharge"]] - values[own["charge"]] > _ZERO_MW
-    return whole
 
 
 class _Course:
@@ -111,7 +102,7 @@ class _Course:
 
         def slopes(move_mw: Floats | float) -> Floats:
             """Return the draw per MW at each step. At zero power it depends on the move."""
-            outwards = np.where(np.abs(power_mw) > _ZERO_MW, power_mw, move_mw) > 0
+            outwards = np.where(np.abs(power_mw) > ZERO_MW, power_mw, move_mw) > 0
             return np.where(outwards, 1 / efficiency, efficiency)
 
         up, down = slopes(1.0).mean(axis=1), slopes(-1.0).mean(axis=1)

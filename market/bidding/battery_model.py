@@ -16,6 +16,9 @@ from ..services import CAPACITY_OF, LOWERING, RAISING, RESERVE
 from ..storage_model import define_storage, soc_before
 from .sites import Plan, Site
 
+ZERO_MW = 1e-9  # less is the solver's rounding
+_BY_SITE = ("charge", "discharge", "discharging", "soc", "more_dip", "more_rise", "wear")
+
 
 def battery_model(sites: Sequence[Site], periods: int, period_h: float, reserve_h: float) -> Model:
     """Return the sites' operation. Their first and last charges are passed by `load_charges`."""
@@ -88,23 +91,21 @@ def load_charges(program: Program, sites: Sequence[Site], period_h: float) -> No
 def award_columns(model: CompiledModel, sites: Sequence[Site]) -> list[dict[str, Ints]]:
     """Return each site's columns by period, by the name of the variable or the service."""
     periods = len(model.columns["soc"]) // len(sites)
-    names = (
-        "charge",
-        "discharge",
-        "discharging",
-        "soc",
-        "more_dip",
-        "more_rise",
-        "wear",
-        "service",
-    )
-    by_period = {name: model.columns[name].reshape(periods, -1).T for name in names}
-    services = iter(by_period.pop("service"))
+    by_period = {name: model.columns[name].reshape(periods, -1).T for name in _BY_SITE}
+    services = iter(model.columns["service"].reshape(periods, -1).T)
     return [
         {name: columns[s] for name, columns in by_period.items()}
         | {p: next(services) for p in site.products}
         for s, site in enumerate(sites)
     ]
+
+
+def with_directions(values: Floats, columns: Sequence[dict[str, Ints]]) -> Floats:
+    """Return the values rounded, with each site's binary set by the sign of its energy award."""
+    whole: Floats = np.rint(values)
+    for own in columns:
+        whole[own["discharging"]] = values[own["discharge"]] - values[own["charge"]] > ZERO_MW
+    return whole
 
 
 def read_plans(
@@ -156,7 +157,10 @@ def _total(m: Model, site: Site, t: int, s: int, products: Sequence[str]) -> Exp
 
 
 def _define_power_limits(m: Model, sites: Sequence[Site]) -> None:
-    """(U7): −P + lowering awards ≤ energy ≤ P − raising awards"""
+    """(U7): −P + lowering awards ≤ energy ≤ P − raising awards
+
+    (U5) and (U6) are left out: while it charges, a battery can hold more reserve than its rating.
+    """
     m.power = pyo.ConstraintList()
     for t, s in m.periods * m.batteries:
         site, energy = sites[s], award(m, t, s, ENERGY)

@@ -183,9 +183,8 @@ def _domain(market: ResidualMarket, t: int) -> Region:
                 (unit, sum(s.battery.power_mw for s in own if s.sells_energy)),
                 (-unit, rating_mw),
             ]
-        elif (
-            axis.product == RESERVE
-        ):  # beyond the requirement it earns nothing, and moves no other price
+        elif axis.product == RESERVE:
+            # Beyond the requirement it earns nothing, and moves no other price.
             rows += [(unit, market.day.needs.required_mw[t][axis.place]), (-unit, 0.0)]
         elif axis.product in MILEAGE_OF:
             rows += [(-unit, 0.0), (unit - along(MILEAGE_OF[axis.product]), 0.0)]

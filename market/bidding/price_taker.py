@@ -12,8 +12,15 @@ from ...core.solver.backend import SearchLimits
 from ...core.solver.compiled import CompiledModel
 from ...core.solver.program import Program
 from ..ledger import ENERGY
-from .agc_losses import with_directions, with_true_losses
-from .battery_model import award_columns, battery_model, load_charges, read_plans
+from .agc_losses import with_true_losses
+from .battery_model import (
+    ZERO_MW,
+    award_columns,
+    battery_model,
+    load_charges,
+    read_plans,
+    with_directions,
+)
 from .sites import Plan, Site
 
 _DIRECTION_SEARCH = SearchLimits(gap=1e-4, nodes=200)
@@ -42,7 +49,7 @@ def plan_price_taker(
 
     solution = program.solve_relaxed()
     values = solution.values
-    if np.minimum(values[columns["charge"]], values[columns["discharge"]]).max() > 1e-9:
+    if np.minimum(values[columns["charge"]], values[columns["discharge"]]).max() > ZERO_MW:
         solution = program.solve_integer(limits, start=with_directions(values, [columns]))
     gap = max(solution.objective - solution.bound, 0.0) / max(abs(solution.objective), 1.0)
     values = with_true_losses(program, solution, [site], period_h).values
