@@ -1,5 +1,6 @@
 """The `gridbazaar` command."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -77,4 +78,7 @@ def _before_any_command(
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # on Windows, a redirected one has few characters
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     app(sys.argv[1:] or ["run", "demo"], prog_name="gridbazaar")

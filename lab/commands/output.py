@@ -1,5 +1,6 @@
 """How commands print their answers, their notices and their errors."""
 
+import errno
 import json
 import os
 import sys
@@ -90,5 +91,8 @@ def _until_the_reader_leaves() -> Iterator[None]:
     try:
         yield
         sys.stdout.flush()
-    except BrokenPipeError:  # as after `| head`. Python would complain again as it flushes at exit.
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows's
+            raise
+        # As after `| head`. Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -18,7 +18,7 @@ from ...core.errors import InputError, RunError
 from ...core.text import reading
 from ..studies.pool import next_from
 from . import worker
-from .folder import SweepFolder
+from .folder import RUNS, SweepFolder
 from .job import Job, Outcome
 from .software import software_problem
 
@@ -94,7 +94,8 @@ class _Batch:
 
     def submit(self, jobs: Sequence[Job]) -> None:
         for job in jobs:
-            arguments = (self._id, msgspec.msgpack.encode(job), self._folder.keep_runs)
+            home = str(self._folder.path / RUNS / job.key) if self._folder.keep_runs else None
+            arguments = (self._id, msgspec.msgpack.encode(job), home)
             files = self._sent(job.setup.inputs.to_send)
             key = f"gridbazaar-run-{job.key}{self._id}"
             future = self._client.submit(worker.run_here, *arguments, *files, key=key)

@@ -13,6 +13,7 @@ import msgspec
 from filelock import FileLock, Timeout
 
 from ...core.errors import InputError, RunError
+from ..run_folder import replace_file
 from .job import Job, Outcome, run_job
 
 FORMAT_VERSION = 1
@@ -78,7 +79,7 @@ class SweepFolder:
         path.parent.mkdir(exist_ok=True)
         draft = path.with_name(f".{path.name}")
         draft.write_bytes(content)
-        draft.replace(path)
+        replace_file(draft, path)
 
 
 @contextmanager

@@ -3,8 +3,9 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+from ..versions import installed_version
 
 SOURCE = "gridbazaar's source"
 _ROOT = Path(__file__).resolve().parents[2]
@@ -13,7 +14,7 @@ _LAYERS = ("agents", "core", "cosim", "forecasting", "grid", "market", "scenario
 
 def software(names: Iterable[str]) -> dict[str, str]:
     """Return versions. An editable install changes without a new one, so its source is hashed."""
-    return {name: _source_digest() if name == SOURCE else _version(name) for name in names}
+    return {name: _source_digest() if name == SOURCE else installed_version(name) for name in names}
 
 
 def software_problem(wanted: Mapping[str, str]) -> str:
@@ -22,14 +23,6 @@ def software_problem(wanted: Mapping[str, str]) -> str:
         if own != wanted[name]:
             return f"{name} is {own} there, and {wanted[name]} where the sweep began"
     return ""
-
-
-@cache
-def _version(name: str) -> str:
-    try:
-        return version(name)
-    except PackageNotFoundError:
-        return "not installed"
 
 
 @cache

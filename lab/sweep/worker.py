@@ -52,8 +52,11 @@ def held(content: bytes) -> bytes:
     return content
 
 
-def run_here(sweep_id: str, encoded: bytes, keep_run: bool, *contents: bytes) -> bytes:
-    """Run a job, given the files in its `to_send`, and return an encoded `Parcel`."""
+def run_here(sweep_id: str, encoded: bytes, home: str | None, *contents: bytes) -> bytes:
+    """Run a job, given the files in its `to_send`, and return an encoded `Parcel`.
+
+    `home` is where the run's folder will stand on the user's machine, or None if it is not kept.
+    """
     from distributed import get_worker
 
     job = msgspec.msgpack.decode(encoded, type=Job)
@@ -70,7 +73,7 @@ def run_here(sweep_id: str, encoded: bytes, keep_run: bool, *contents: bytes) ->
             outcome = visit.pool.call(_run, (job, out, visit.root))
         except ProcessDied as error:
             outcome = Outcome(job.key, error=str(error))
-        files = _packed(job, out, visit.root) if keep_run else {}
+        files = _packed(job, out, visit.root, home) if home else {}
         return msgspec.msgpack.encode(Parcel(outcome, files))
     finally:
         shutil.rmtree(out, ignore_errors=True)
@@ -106,13 +109,14 @@ def _run(task: tuple[Job, Path, Path]) -> Outcome:
     return run_job(*task)
 
 
-def _packed(job: Job, out: Path, root: Path) -> dict[str, bytes]:
+def _packed(job: Job, out: Path, root: Path, folder: str) -> dict[str, bytes]:
     """The manifest gets the user's own paths, so that the run can be repeated where it arrives."""
     paths = (path for path in out.rglob("*") if path.is_file() and not path.name.startswith("."))
     files = {path.relative_to(out).as_posix(): path.read_bytes() for path in paths}
     if (name := "manifest.json") in files:
         manifest, home, seed = json.loads(files[name]), job.setup.manifest, {"seed": job.seed}
         manifest |= {key: home[key] for key in ("input_hashes", "notices")}
+        manifest["folder"] = folder
         manifest["scenario"] = home["scenario"] | seed
         manifest["source"] = home["source"] | {"overrides": home["source"]["overrides"] | seed}
         manifest["error"] = manifest.get("error") and as_at_home(manifest["error"], root)

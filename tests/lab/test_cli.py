@@ -1,3 +1,4 @@
+import io
 import json
 import re
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from gridbazaar.lab.cli import main
 from support import command, write_strategy
 
 TWO_BUS = """function mpc = two
@@ -80,6 +82,15 @@ def test_a_run_says_what_it_assumed():
     result = command("run", "s.yaml", "--set", iso, "--json")
     assert "Note: the wholesale prices are simulated" in result.stderr
     assert any("simulated" in notice for notice in json.loads(result.stdout)["notices"])
+
+
+def test_a_name_that_the_outputs_code_page_lacks_is_escaped(monkeypatch):
+    printed = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", printed)
+    monkeypatch.setattr("sys.argv", ["gridbazaar", "new", "Δ"])
+    with pytest.raises(SystemExit) as ended:
+        main()
+    assert ended.value.code == 0 and rb"Wrote \u0394.yaml" in printed.buffer.getvalue()
 
 
 def test_list():

@@ -147,7 +147,7 @@ def assert_same_as_serial(project, out):
         assert Path(out, name).read_bytes() == (project / "serial" / name).read_bytes()
     for run in pd.read_csv(Path(out, "runs.csv"))["folder"]:
         here, serial = gb.Results(Path(out, run)), gb.Results(project / "serial" / run)
-        assert here.manifest == serial.manifest
+        assert here.manifest == serial.manifest | {"folder": str(here.folder)}
     assert_same_tables(here, serial)
 
 
@@ -201,7 +201,7 @@ def test_a_process_that_dies_takes_only_its_own_job_along():
 
 
 def test_a_cluster_with_other_software_is_refused(project, cluster, monkeypatch):
-    monkeypatch.setattr(software, "_version", lambda name: "0.0")
+    monkeypatch.setattr(software, "installed_version", lambda name: "0.0")
     with pytest.raises(gb.InputError, match=r"The worker tcp://.* and 0\.0 where the sweep began"):
         sweep(project / "sweep.yaml", out="out", scheduler=cluster.address)
 
