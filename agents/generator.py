@@ -19,7 +19,7 @@ from ..market.wholesale.unit_operation import UnitState
 from .base import Setup
 from .messages import RECORDER, AgcSignals, Awards, Bids, CostReport, Readings, Responses
 from .phases import Phase
-from .strategies.generator import GeneratorStrategy, UnitDay
+from .strategies.generator import GeneratorStrategy, RenewablePeriod, UnitDay
 from .trader import Trader
 
 _NO_AGC = AgcSignals(1, {})
@@ -61,9 +61,10 @@ class Generator(Trader):
                 UnitOffer(unit.name, unit.bus, unit.limits, costs, self._service_offers(day, costs))
             )
         if self.opening.day_ahead:
-            offers += self._variable_bids(
-                self._availability.forecast.mean_mw(self.now_s, HOUR_S, self.opening.hours)
+            forecast_mw = self._availability.forecast.mean_mw(
+                self.now_s, HOUR_S, self.opening.hours
             )
+            offers += self._renewable_bids(DAY_AHEAD, forecast_mw)
         elif self.now_s == self.calendar.start_s:
             self.state.units = dict.fromkeys(self._thermal_units, UnitState(True, None))
         self.send(self._iso, Bids(DAY_AHEAD, tuple(offers)))
@@ -76,7 +77,7 @@ class Generator(Trader):
             )
             names = (unit.name for unit in self._variable_units)
             self._available_mw = dict(zip(names, available_mw[0].tolist(), strict=True))
-            self.send(self._iso, Bids(REAL_TIME, self._variable_bids(available_mw)))
+            self.send(self._iso, Bids(REAL_TIME, self._renewable_bids(REAL_TIME, available_mw)))
 
     @handles(Awards)
     def note_awards(self, sender: str, message: Awards) -> None:
@@ -137,10 +138,17 @@ class Generator(Trader):
             unit.name, tuple(base_mw + mw for mw in trace_mw), unit.limits.max_mw - base_mw
         )
 
-    def _variable_bids(self, available_mw: Floats) -> tuple[CurveBid, ...]:
-        by_unit = available_mw.T.tolist()
+    def _renewable_bids(self, market: str, available_mw: Floats) -> tuple[CurveBid, ...]:
+        by_unit, limits = (
+            available_mw.T.tolist(),
+            (self.opening.price_floor, self.opening.price_cap),
+        )
+        times = [self.calendar.local(self.now_s + n * HOUR_S) for n in range(len(available_mw))]
         answers = [
-            [self._strategy.variable_offer(unit, power_mw) for power_mw in periods]
+            [
+                self._strategy.renewable_offer(RenewablePeriod(market, time, unit, mw, *limits))
+                for time, mw in zip(times, periods, strict=True)
+            ]
             for unit, periods in zip(self._variable_units, by_unit, strict=True)
         ]
         offered = self.plain(answers, list[list[Curve]], "a Curve")

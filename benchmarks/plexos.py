@@ -20,8 +20,8 @@ def published(folder: Path, quantity: str) -> pd.DataFrame:
 class WithoutCsp(gb.GeneratorStrategy):
     """Withholds the concentrating solar plant, which produces nothing in the PLEXOS solution."""
 
-    def variable_offer(self, unit, available_mw):
-        return gb.Curve() if "CSP" in unit.name else super().variable_offer(unit, available_mw)
+    def renewable_offer(self, period):
+        return gb.Curve() if "CSP" in period.unit.name else super().renewable_offer(period)
 
 
 def figures(cost_usd: float, mean_lmp: float, by_unit_mwh: pd.Series) -> dict[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 from pydantic import Field
 
-from ...grid.units import Step, UnitCosts, VariableUnit
+from ...grid.units import Step, UnitCosts
 from ...market.bids import Curve
 from . import aggregator, generator, household
 from .base import Strategy
@@ -103,9 +103,9 @@ class WithholdingGenerator(_Withholding, generator.AtCost):
         steps = withheld(day.unit.costs.steps, self.share, min(self.price, day.price_cap))
         return structs.replace(day.unit.costs, steps=steps)
 
-    def variable_offer(self, unit: VariableUnit, available_mw: float) -> Curve:
-        curve = super().variable_offer(unit, available_mw)
-        return structs.replace(curve, supply=withheld(curve.supply, self.share, self.price))
+    def renewable_offer(self, period: generator.RenewablePeriod) -> Curve:
+        curve, price = super().renewable_offer(period), min(self.price, period.price_cap)
+        return structs.replace(curve, supply=withheld(curve.supply, self.share, price))
 
 
 class RandomGenerator(_ZeroIntelligence, generator.AtCost):

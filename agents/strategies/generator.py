@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -27,6 +28,18 @@ _Ratio = Annotated[float, Field(ge=0)]
 @dataclass(frozen=True)
 class UnitDay(DayView):
     unit: ThermalUnit  # with its true `costs` and its `limits`
+
+
+@dataclass(frozen=True)
+class RenewablePeriod:
+    """One day-ahead hour or real-time interval of a renewable unit."""
+
+    market: str
+    time: datetime  # the local start of the period
+    unit: VariableUnit
+    available_mw: float  # day ahead, as forecast
+    price_floor: float
+    price_cap: float
 
 
 class GeneratorStrategy(Strategy):
@@ -60,9 +73,10 @@ class GeneratorStrategy(Strategy):
             for p in day.products
         ]
 
-    def variable_offer(self, unit: VariableUnit, available_mw: float) -> Curve:
-        """Return a renewable unit's curve for one day-ahead hour or real-time interval."""
-        return Curve(available_mw) if unit.must_take else Curve(supply=(Step(available_mw, 0.0),))
+    def renewable_offer(self, period: RenewablePeriod) -> Curve:
+        """Return a renewable unit's curve. By default it offers all that it has at zero."""
+        power_mw = period.available_mw
+        return Curve(power_mw) if period.unit.must_take else Curve(supply=(Step(power_mw, 0.0),))
 
 
 class AtCost(GeneratorStrategy):

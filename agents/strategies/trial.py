@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.errors import InputError, suggest
 from ...grid.battery import Battery
-from ...grid.units import Step, ThermalUnit, UnitCosts, UnitLimits, unit_fault
+from ...grid.units import Step, ThermalUnit, UnitCosts, UnitLimits, VariableUnit, unit_fault
 from ...market.bidding.two_settlement.days import PriceDays
 from ...market.bids import Curve, curve_fault
 from ...market.retail.devices import HomeBattery
@@ -23,7 +23,7 @@ from .battery import BatteryDay, BatteryInterval, BatteryStrategy
 from .buyer import BuyerDay, BuyerStrategy
 from .clearing import ClearingRule, Trade
 from .custom import AgentKind, CustomInterval
-from .generator import GeneratorStrategy, UnitDay
+from .generator import GeneratorStrategy, RenewablePeriod, UnitDay
 from .household import CustomerDay, CustomerStrategy, ProsumerInterval, ProsumerStrategy
 from .retail_pricing import PricingDay, RmoStrategy
 
@@ -56,6 +56,9 @@ _SAMPLES: dict[tuple[type[Strategy], str], Any] = {
         _NOON, 1.0, "battery", _BATTERY, 20.0, 0.0, {}, 40.0, tuple(_PRICES.tolist()), 40.0, 1.0
     ),
     (GeneratorStrategy, "thermal_offer"): UnitDay(**_DAY, unit=_UNIT),
+    (GeneratorStrategy, "renewable_offer"): RenewablePeriod(
+        "real_time", _NOON, VariableUnit("farm", "hub", "wind", 100.0, False), 60.0, _FLOOR, _CAP
+    ),
     (AggregatorStrategy, "day_ahead"): AggregatorDay(
         **_DAY, resource="device", truthful=(_OFFER,) * 24
     ),
@@ -112,7 +115,7 @@ def _fault(name: str, view: Any, answer: Any) -> str | None:
     if name == "schedule":
         fault: str | None = view.device.fault(_as(answer, list[float]))
         return fault
-    if name not in ("day_ahead", "real_time", "bid"):
+    if name not in ("day_ahead", "real_time", "renewable_offer", "bid"):
         return None
     curves = _as(answer, list[Curve]) if name == "day_ahead" else [_as(answer, Curve)]
     periods = view.hours if name == "day_ahead" else 1
@@ -122,6 +125,8 @@ def _fault(name: str, view: Any, answer: Any) -> str | None:
 def _range_mw(view: object) -> tuple[float, float]:
     if isinstance(view, BatteryDay | BatteryInterval):
         return view.battery.range_mw
+    if isinstance(view, RenewablePeriod):
+        return 0.0, max(view.unit.max_mw, view.available_mw)
     if isinstance(view, ProsumerInterval):
         least_mw, most_mw = view.battery_range_mw
         return view.surplus_mw + least_mw, view.surplus_mw + most_mw
