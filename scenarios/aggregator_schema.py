@@ -39,6 +39,8 @@ class AggregatorSettings(StrategicSettings):
         has_store = isinstance(self, StorageAggregatorSettings | EvChargingSettings)
         if not self.feeder and (has_store or self.phases or self.per_phase or self.regulation_mw):
             raise ValueError("storage, EVs, phases and regulation all need a `feeder`")
+        if self.phases and len(set(self.phases)) < len(self.phases):
+            raise ValueError("give each of its `phases` once")
         return self
 
 

@@ -114,9 +114,12 @@ class Cast:
             with self._origin.blaming("agents", *place):
                 system.network.number(bus)
         units = {unit.name for unit in system.units}
-        for role in self.of(BatterySettings):
-            if role.name in units:
-                problem = "a unit has the same name as this battery. Rename one."
+        for role in self.roles.values():  # AGC is addressed by a resource's name alone
+            may_regulate = isinstance(
+                role.settings, BatterySettings | AggregatorSettings | FeederSettings
+            )
+            if may_regulate and role.name in units:
+                problem = f"a unit has the same name as this {role.settings.kind}. Rename one."
                 raise self._origin.error(("agents", role.key), problem)
 
     def _named_buses(self) -> Iterator[tuple[tuple[str, ...], str]]:

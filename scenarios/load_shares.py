@@ -53,12 +53,12 @@ class LoadShares:
     def _number(self, bus: str) -> int:
         number = self._network.number(bus)
         if not self._has_load(number):
-            hint = suggest(bus, self.loaded_buses) if self.loaded_buses else _give_a_load(bus)
+            hint = suggest(bus, self.loaded_buses) if self.loaded_buses else give_a_load(bus)
             raise InputError(f"bus {bus} has no load to take a share of. {hint}")
         return number
 
 
-def _give_a_load(bus: str) -> str:
+def give_a_load(bus: str) -> str:
     return (
         "The load of a feeder or a retailer is part of its bus's, and follows its shape. Give one, "
         f"as `grid: {{buses: [{bus}], loads: {{{bus}: {{forecast_mw: 100}}}}}}`."

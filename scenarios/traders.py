@@ -18,7 +18,7 @@ from .cast import Cast, Role
 from .data_files import DataFiles
 from .feeders import FeederBuilder
 from .grids import daily_or_read
-from .load_shares import LoadShares
+from .load_shares import LoadShares, give_a_load
 from .loader import Origin
 from .sites import retailer_battery, sites_of
 
@@ -59,6 +59,8 @@ class TraderBuilder:
         s, place = role.settings, ("agents", role.key)
         buses = list(dict.fromkeys(s.buses or loads.loaded_buses))
         with self.origin.blaming(*place, "buses"):
+            if not buses:
+                raise InputError(f"no bus has load to take a share of. {give_a_load('BUS')}")
             load = loads.claim_share(buses, s.load_share)
             if (s.solar or s.battery) and len(buses) > 1:
                 raise InputError("solar or a battery must be at its one bus. Name that bus.")

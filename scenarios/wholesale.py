@@ -105,5 +105,6 @@ class IsoBuilder:
         for unit in self._system.thermal_units:
             if any(not s.surplus_price <= x.price <= s.shortage_price for x in unit.costs.steps):
                 raise InputError(
-                    f"the costs of unit {unit.name} lie outside surplus_price to shortage_price."
+                    f"the costs of unit {unit.name} lie outside surplus_price to shortage_price, "
+                    f"{s.surplus_price:g} to {s.shortage_price:g}. Widen that range."
                 )

@@ -27,9 +27,8 @@ class Fleet:
     departure_hour: int
 
     def is_plugged_in(self, hour: int) -> bool:
-        return (hour - self.arrival_hour) % 24 < (
-            self.departure_hour - self.arrival_hour - 1
-        ) % 24 + 1
+        stay_hours = (self.departure_hour - self.arrival_hour - 1) % 24 + 1
+        return (hour - self.arrival_hour) % 24 < stay_hours
 
 
 class EvCharging(Device):

@@ -14,7 +14,7 @@ from ...market.records import Cost, StorageStatus
 from ...market.retail.devices import Device
 from ..base import Setup
 from ..history import hours_before
-from ..messages import RECORDER, CostReport, RetailTerms, StorageReport
+from ..messages import RECORDER, CostReport, DeviceReading, RetailTerms, StorageReport
 from ..phases import Phase
 from ..strategies.household import HouseholdStrategy
 from ..trader import Trader
@@ -40,6 +40,12 @@ class HouseholdState(Struct):
 
 
 OWN, SHARE = "own", "share"
+_NOTHING_MW = 1e-9
+
+
+def was_delivered(setpoint_mw: float, reading: DeviceReading) -> bool:
+    """A meter repeats the set-point only to OpenDSS's tolerance, or reads zero if cut off."""
+    return abs(reading.delivered_mw) + _NOTHING_MW > abs(setpoint_mw) / 2
 
 
 class Household(Trader):

@@ -13,7 +13,7 @@ from ..base import Setup
 from ..messages import Awards, DeviceReading, Enrolment, MeterForecast, Prices, SetPoint
 from ..phases import Phase
 from ..strategies.household import CustomerDay, CustomerStrategy
-from .base import OWN, SHARE, Household, Premises
+from .base import OWN, SHARE, Household, Premises, was_delivered
 
 
 def fixed_resource(customer: str) -> str:
@@ -90,7 +90,12 @@ class Customer(Household):
             fixed_mw = self._own_mw - float(self._baseline_mw[self.hour])
             setpoints.append(SetPoint(fixed_resource(self.name), fixed_mw))
         if premises.device:
-            setpoints.append(SetPoint(self.name, self._schedule_mw[self.hour]))
+            # While cut off it could not run, so it may now be too full or empty for its schedule.
+            least_mw, most_mw = premises.device.store.held_range_mw(
+                self.state.stored_mwh, self.calendar.interval_h
+            )
+            self._device_mw = min(max(self._schedule_mw[self.hour], least_mw), most_mw)
+            setpoints.append(SetPoint(self.name, self._device_mw))
         for setpoint in setpoints:
             self.send(premises.operator, setpoint)  # which buys real-time energy on this
             self.send(premises.feeder, setpoint)
@@ -98,7 +103,5 @@ class Customer(Household):
     @handles(DeviceReading)
     def note_reading(self, sender: str, reading: DeviceReading) -> None:
         if reading.resource == self.name and (device := self._premises.device):
-            # A meter repeats the set-point only to OpenDSS's tolerance, or reads zero if cut off.
-            wanted_mw = self._schedule_mw[self.hour]
-            is_live = abs(reading.delivered_mw) > abs(wanted_mw) / 2
-            self._run_device(device, wanted_mw if is_live else 0.0)
+            is_live = was_delivered(self._device_mw, reading)
+            self._run_device(device, self._device_mw if is_live else 0.0)

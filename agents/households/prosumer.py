@@ -9,10 +9,10 @@ from ...market.retail import self_consumption
 from ...market.retail.devices import HomeBattery
 from ...market.retail.rates import Tariffs
 from ..base import Setup
-from ..messages import Bids, MeterForecast, SetPoint
+from ..messages import Bids, DeviceReading, MeterForecast, SetPoint
 from ..phases import Phase
 from ..strategies.household import ProsumerInterval, ProsumerStrategy
-from .base import OWN, Household, Premises
+from .base import OWN, Household, Premises, was_delivered
 
 _LOOK_AHEAD_HOURS = 24
 
@@ -48,8 +48,17 @@ class Prosumer(Household):
     @handles(SetPoint)
     def follow(self, sender: str, setpoint: SetPoint) -> None:
         self.send(self._premises.feeder, setpoint)
-        if self._battery:
-            self._run_device(self._battery, setpoint.power_mw - self._own_mw)
+        self._setpoint_mw = setpoint.power_mw
+
+    @handles(DeviceReading)
+    def note_reading(self, sender: str, reading: DeviceReading) -> None:
+        """Cut off from the feeder, its battery cannot trade, and serves only its own premises."""
+        if battery := self._battery:
+            meter_mw = self._setpoint_mw if was_delivered(self._setpoint_mw, reading) else 0.0
+            least_mw, most_mw = self_consumption.feasible_range_mw(
+                battery, self.state.stored_mwh, self.calendar.interval_h
+            )
+            self._run_device(battery, min(max(meter_mw - self._own_mw, least_mw), most_mw))
 
     @property
     def _tariffs(self) -> Tariffs:
