@@ -78,6 +78,7 @@ class _Connection:
         self._began_s, self._is_in = time.monotonic(), False
         self.socket = socket = context.socket(zmq.DEALER)
         socket.rcvtimeo, socket.ipv6 = _WAKE_MS, "[" in where
+        socket.rcvhwm = 0  # probes pile up while it works, and a full queue stops the heartbeat
         if isinstance(credential, Keys):
             socket.curve_serverkey, socket.curve_secretkey = credential
             socket.curve_publickey = zmq.curve_public(credential.own_secret)

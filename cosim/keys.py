@@ -20,6 +20,12 @@ _OWNER_ONLY = stat.S_IRUSR | stat.S_IWUSR
 def make_keys(folder: Path, names: Iterable[str]) -> list[Path]:
     """Give the bus and each agent a pair, unless it has one. Return the new files."""
     made: list[Path] = []
+    by_folded: dict[str, str] = {}
+    for name in (names := list(names)):
+        if (other := by_folded.setdefault(name.casefold(), name)) != name:
+            raise InputError(
+                f"On Windows and macOS, '{other}' and '{name}' would share a key. Rename one."
+            )
     try:
         folder.mkdir(mode=stat.S_IRWXU, parents=True, exist_ok=True)
         for owner in (BUS, *names):

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..time import MINUTE_S, iso_utc
+from ..time import HOUR_S, iso_utc
+
+SHORTEST_DAY_S = 23 * HOUR_S  # all intervals that are as long count as days
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,7 @@ def gap_notices(gaps: Sequence[Gap]) -> list[str]:
     if not gaps:
         return []
     first = min(gaps, key=lambda gap: gap.start_s)
-    hours = sum(gap.end_s - gap.start_s for gap in gaps) / MINUTE_S / 60
+    hours = sum(gap.end_s - gap.start_s for gap in gaps) / HOUR_S
     names = len({gap.series for gap in gaps})
     count = "1 gap" if len(gaps) == 1 else f"{len(gaps):,} gaps"
     spread = f" in {names:,} series" if names > 1 else ""

@@ -8,10 +8,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..tables.rows import Codes
-from ..time import HOUR_S, MINUTE_S, iso_utc
+from ..time import MINUTE_S, iso_utc
+from .intervals import SHORTEST_DAY_S
 from .notices import Notices
-
-_SHORTEST_DAY_S = 23 * HOUR_S
 
 
 @dataclass(eq=False)
@@ -57,7 +56,7 @@ def merge(
     notices: Notices,
 ) -> None:
     """Sort by series, length and time, and settle the rows that share an interval by `rule`."""
-    lengths_s = np.minimum(readings.length_s, _SHORTEST_DAY_S)  # all days count as one length
+    lengths_s = np.minimum(readings.length_s, SHORTEST_DAY_S)
     distinct_s = np.flatnonzero(np.bincount(lengths_s))
     layers = (readings.series * len(distinct_s) + np.searchsorted(distinct_s, lengths_s)).astype(
         np.int32

@@ -9,10 +9,10 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import InputError, suggest
 from ..tables import Table
-from ..time import DAY_S, HOUR_S, MINUTE_S
+from ..time import DAY_S, MINUTE_S
 from .axis import Axis, AxisReader
 from .columns import WIDE_VALUE, TimeColumns, as_long_table, find_time_columns
-from .intervals import Gap, find_gaps, gap_notices
+from .intervals import SHORTEST_DAY_S, Gap, find_gaps, gap_notices
 from .layout import UNNAMED, Layout, Paths, layouts
 from .merge import Readings, merge
 from .names import key
@@ -141,7 +141,7 @@ class _Collected:
 
     def _minutes(self) -> int:
         found = {
-            DAY_S if length_s >= 23 * HOUR_S else int(length_s): name
+            DAY_S if length_s >= SHORTEST_DAY_S else int(length_s): name
             for name, axis in self._axes.items()
             for length_s in pd.unique(axis.length_s)
         }

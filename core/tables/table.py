@@ -97,7 +97,7 @@ class Table:
         """Return a column's labels, alike in any letter case, and each row's place among them."""
         names, codes = self.column(column).distinct()
         found: dict[str, tuple[int, str]] = {}
-        labels = (_label(unicodedata.normalize("NFC", name)) for name in names)
+        labels = map(_label, names)
         places = [found.setdefault(label.casefold(), (len(found), label))[0] for label in labels]
         return [label for _, label in found.values()], np.array(places, np.int32)[codes]
 
@@ -194,4 +194,4 @@ def find_column(source: Source, header: Header, column: str) -> int:
 
 
 def _label(cell: str) -> str:
-    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))

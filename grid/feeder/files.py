@@ -5,7 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 from ...core.errors import InputError, suggest
 from ...core.paths import as_path, in_any_case, names_in
-from ...core.text import read_text
+from ...core.text import TEXT_LIMIT, read_bytes, read_text
 from .syntax import Word, quote
 
 # The array that a CSV file fills, by class and number of columns.
@@ -20,6 +20,8 @@ _CSV_ARRAYS = {
     ("growthshape", 2): ("year", "mult"),
     ("spectrum", 3): ("harmonic", "%mag", "angle"),
 }
+# It knows no byte-order mark, UTF-16, lone CR or semicolon, and takes an empty row for zero.
+_MISREAD = re.compile(rb"\A(\xef\xbb\xbf|sep=)|[\0;]|\r(?!\n)|^[ \t,]*\r?$", re.MULTILINE)
 
 
 def locate(folder: Path, written: str) -> Path:
@@ -56,26 +58,34 @@ def array_from_file(path: Path, words: list[Word]) -> str:
     return f"[{' '.join(row[int(float(column)) - 1] for row in rows)}]"
 
 
-def property_from_file(path: Path, kind: str, name: str) -> str:
-    """Return what to write for a property such as `csvfile`, on an object of class `kind`."""
+def property_from_file(path: Path, kind: str, name: str, points: int | None) -> str:
+    """Return what to write for a property such as `csvfile`, on an object of class `kind`.
+
+    `points` is its `npts`, if it has been given.
+    """
     if name in ("sngfile", "dblfile") or _is_plain(path):
         return f"{name}={quote(str(path))}"
-    rows = _rows(path)
+    rows = _rows(path)[:points]
     widths = {len(row) for row in rows}
     arrays = _CSV_ARRAYS.get((kind, widths.pop())) if len(widths) == 1 else None
     if name != "csvfile" or arrays is None:
-        raise InputError(f"OpenDSS cannot read {path}. Save it as UTF-8 with no byte-order mark.")
+        raise InputError(f"OpenDSS cannot read {path}. Save it as plain UTF-8, with no empty rows.")
     columns = zip(arrays, zip(*rows, strict=True), strict=True)
     return f"npts={len(rows)} " + " ".join(f"{key}=[{' '.join(cells)}]" for key, cells in columns)
 
 
 def _is_plain(path: Path) -> bool:
-    """Tell whether OpenDSS can read the file itself: it knows no byte-order mark or UTF-16."""
-    with path.open("rb") as file:
-        start = file.read(4)
-    return b"\0" not in start and not start.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
+    """Tell whether OpenDSS reads the file rightly itself."""
+    return not _MISREAD.search(read_bytes(str(path), lambda: path.open("rb"), TEXT_LIMIT).rstrip())
 
 
 def _rows(path: Path) -> list[list[str]]:
-    lines = read_text(path).split("\n")
-    return [re.split(" ?, ?| ", " ".join(line.split())) for line in lines if line.strip()]
+    rows = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        if ";" in line or line.startswith("sep="):
+            raise InputError(
+                f"{path}, line {number}: OpenDSS needs commas between cells, and decimal points."
+            )
+        if any(cells := re.split(" ?, ?| ", " ".join(line.split()))):
+            rows.append(cells)
+    return rows

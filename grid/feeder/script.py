@@ -4,6 +4,7 @@ OpenDSS never opens a script itself. That lets a model from Windows load anywher
 its file and line, and keeps out whatever would write a file or start a program.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,44 +16,18 @@ from .coordinates import Point, read_coordinates
 from .files import array_from_file, locate, property_from_file
 from .guard import Guard
 from .syntax import Word, code_lines, expand, split
+from .vocabulary import (
+    EDITS,
+    FILE_PROPERTIES,
+    LIBRARY_PROPERTIES,
+    OTHER_BUILDERS,
+    OUTPUT_OPTIONS,
+    REFUSED,
+    SAVING_ACTIONS,
+    SPECIAL,
+)
 
 MOST_DEPTH, MOST_SCRIPTS, MOST_LINES = 32, 10_000, 2_000_000  # a script counts each time it is read
-
-
-def _names(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_EDITS = _names("new edit more m ~ batchedit select")
-# Any command that is not listed here reports, draws or saves, and is skipped.
-_OTHER_BUILDERS = _names(
-    "enable disable open close reset clear clearall calcvoltagebases setkvbase buildy init"
-    " allocateloads makebuslist makeposseq reduce reconductor setloadandgenkv reprocessbuses remove"
-    " var sample _initsnap _solvenocontrol _samplecontrols _docontrolactions _solvedirect"
-    " _solvepflow"
-)
-_REFUSED = {
-    "doscmd": "a model may not run shell commands. Remove this line.",
-    "estimate": "Estimate writes a file. Use AllocateLoads.",
-    "newactor": "a feeder is one circuit, so parallel actors cannot be used. Remove this line.",
-    "clone": "a feeder is one circuit, so parallel actors cannot be used. Remove this line.",
-}
-_OUTPUT_OPTIONS = _names(
-    "editor tracecontrol demandinterval diverbose log recorder overloadreport voltexceptionreport"
-    " showexport querylog registryupdate dssvisualizationtool showreports parallel activeactor cpu"
-    " concatenatereports"
-)
-_FILE_PROPERTIES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
-_LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
-# First letters of the values of `action` that write a file, by class.
-_SAVING_ACTIONS = {"loadshape": "ds", "tshape": "ds", "priceshape": "ds", "energymeter": "sz"}
-# Shorter abbreviations than these belong to other properties.
-_SHORTEST = {"csvfile": 2, "usermodel": 5, "shaftmodel": 6, "dynadll": 5, "action": 1}
-_SPECIAL = {
-    name[:length]: name
-    for name in (*_FILE_PROPERTIES, *_LIBRARY_PROPERTIES, "debugtrace", "action")
-    for length in range(_SHORTEST.get(name, 3), len(name) + 1)
-}
 _NO_OUTPUT = "a feeder writes no files and draws nothing"
 
 
@@ -96,6 +71,7 @@ class _Reader:
         self._open: list[Path] = []
         self._folder = Path()
         self._kind = ""  # the class of the object being edited
+        self._points: int | None = None  # its `npts`
         self._place = ""
         self._guard = Guard()
         self._scripts = self._lines = 0
@@ -144,16 +120,16 @@ class _Reader:
             return None
         if words[0].name:  # the short form, Class.name.property=value
             if words[0].name.count(".") > 1:
-                self._kind = words[0].name.partition(".")[0]
+                self._kind, self._points = words[0].name.partition(".")[0], None
             self._guard.check("edit", self._kind, words)
             self._keep(self._edited(line, words))
             return None
         command, arguments = self._command(words[0].value), words[1:]
         if command in ("redirect", "compile"):
             return command, self._included(arguments)
-        if command in _EDITS:
+        if command in EDITS:
             if command not in ("more", "m", "~") and arguments and "." in arguments[0].value:
-                self._kind = arguments[0].value.partition(".")[0].lower()
+                self._kind, self._points = arguments[0].value.partition(".")[0].lower(), None
             self._guard.check(command, self._kind, words)
             self._keep(self._edited(line, words))
         elif command in ("set", "solve", "solveall"):
@@ -163,7 +139,7 @@ class _Reader:
             self._folder = self._locate(arguments[0].value if arguments else "")
         elif command in ("buscoords", "latlongcoords"):
             self._place_buses(command, arguments)
-        elif command in _OTHER_BUILDERS:
+        elif command in OTHER_BUILDERS:
             if command == "var":
                 self._variables.update((word.name, word.value) for word in arguments)
             self._keep(command + line[words[0].end :])
@@ -175,8 +151,8 @@ class _Reader:
         command = given.lower() if given.lower() in self._known else expand(given, self._known)
         if command is None:
             raise InputError(f"'{given}' is not an OpenDSS command. {suggest(given, self._known)}")
-        if command in _REFUSED:
-            raise InputError(_REFUSED[command])
+        if command in REFUSED:
+            raise InputError(REFUSED[command])
         return command
 
     def _included(self, arguments: list[Word]) -> Path:
@@ -202,7 +178,7 @@ class _Reader:
             option = expand(word.name, self._options)
             if option == "datapath":
                 self._change_data_path(word.value)
-            elif option in _OUTPUT_OPTIONS:
+            elif option in OUTPUT_OPTIONS:
                 self._skip(f"the option {option}", _NO_OUTPUT)
             elif option != "mode":
                 kept.append(self._with_array_file(line, word))
@@ -226,15 +202,18 @@ class _Reader:
 
     def _property(self, line: str, word: Word) -> str:
         owner, dot, given = word.name.rpartition(".")
-        name, initial = _SPECIAL.get(given), word.value[:1].lower()
-        if name in _FILE_PROPERTIES:
-            return owner + dot + property_from_file(self._file(word.value), self._kind, name)
-        if name in _LIBRARY_PROPERTIES and word.value.lower() not in ("", "none"):
+        name, initial = SPECIAL.get(given), word.value[:1].lower()
+        if given == "npts" and re.fullmatch("[0-9]{1,9}", word.value):
+            self._points = int(word.value) or None
+        if name in FILE_PROPERTIES:
+            path = self._file(word.value)
+            return owner + dot + property_from_file(path, self._kind, name, self._points)
+        if name in LIBRARY_PROPERTIES and word.value.lower() not in ("", "none"):
             raise InputError(f"a model may not load a program library. Remove '{given}'.")
         if name == "debugtrace" and initial in ("y", "t"):
             self._skip("debugtrace", _NO_OUTPUT)
             return f"{word.name}=no"
-        if name == "action" and initial and initial in _SAVING_ACTIONS.get(self._kind, ""):
+        if name == "action" and initial and initial in SAVING_ACTIONS.get(self._kind, ""):
             self._skip(f"action={word.value}", _NO_OUTPUT)
             return f"edit {owner}" if owner else ""
         return self._with_array_file(line, word)

@@ -9,11 +9,10 @@ import pandas as pd
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, suggest
-from ...core.series.intervals import Gap, find_gaps, weighted_means
+from ...core.series.intervals import SHORTEST_DAY_S, Gap, find_gaps, weighted_means
 from ...core.time import DAY_S, HOUR_S, MINUTE_S, find_zone, iso_utc
 
 DAY_AHEAD, REAL_TIME = "day_ahead", "real_time"
-_SHORTEST_DAY_S = 23 * HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +139,7 @@ class PriceTable:
     def _means(self, location: str, market: str, periods_s: Ints, step_s: int) -> Floats:
         """Where intervals of several lengths cover a period, the shortest are used."""
         start_s, end_s, prices = self._series(location, market)
-        lengths_s = np.minimum(end_s - start_s, _SHORTEST_DAY_S)  # all days count as one length
+        lengths_s = np.minimum(end_s - start_s, SHORTEST_DAY_S)
         means = np.full(len(periods_s), np.nan)
         for length_s in np.sort(pd.unique(lengths_s)):
             rows, wanted = lengths_s == length_s, np.isnan(means)

@@ -135,6 +135,8 @@ def test_secret_keys_are_private_and_never_replaced():
         "agent-..%2Fb.secret",
     ]
     assert secret_key(KEYS, "a") == first
+    with pytest.raises(InputError, match="would share a key"):
+        make_keys(KEYS, ["a", "A"])
     assert zmq.curve_public(first) == public_key(KEYS, "a")
     (KEYS / "bus.public").write_text("too short")
     with pytest.raises(InputError, match=r"bus\.public does not hold a key"):

@@ -167,7 +167,7 @@ New Load.café bus1=Genève kv=10
 New Load.école bus1=bas kv=0.4 yearly=hiver
 """,
     "Données/forme.csv": "été,kW\n1,70.5\n2,20\n",
-    "Données/hiver.csv": "30\n40.5\n",
+    "Données/hiver.csv": "30\n40.5\n99\n",
     "xy.csv": "Zürich, 0, 0\nGenève, 3.5, 4\nbas, 4, 4\n",
 }
 

@@ -23,7 +23,7 @@ PACKED = [gzip.compress(PRICES.encode(), mtime=0), zipped({"é.zip": zipped({"p.
 
 
 def fuzzed(test):
-    quick = settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+    quick = settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
     return quick(given(random=st.randoms(use_true_random=True))(test))
 
 

@@ -1,10 +1,11 @@
 """However and wherever a file is saved, it reads as the clean one does."""
 
+import unicodedata
 from functools import cache
 from pathlib import Path
 
 import pytest
-from inputs.samples import SAMPLES, Sample
+from inputs.samples import RTS, SAMPLES, Sample
 
 from gridbazaar.core.errors import InputError
 from gridbazaar.core.plugins import Plugins
@@ -22,8 +23,8 @@ KINDS = SAMPLES | {
 WAYS = {
     "byte-order mark": ("plain", "utf-8-sig", "\n"),
     "crlf": ("plain", "utf-8", "\r\n"),
+    "cr": ("plain", "utf-8", "\r"),
     "utf-16": ("plain", "utf-16", "\r\n"),
-    "utf-16 big-endian, with no mark": ("plain", "utf-16-be", "\n"),
     "windows-1252": ("plain", "cp1252", "\r\n"),
     "spaces and accents": ("Mes données (2024)/l'été [v2]", "utf-8", "\n"),
 }
@@ -43,6 +44,18 @@ def test_a_file_reads_the_same_however_it_was_saved(kind, way):
     )
     assert saved == clean(kind)
     assert "zürich" in str(saved).lower() or kind == "signal"  # which asks for that column
+
+
+def test_a_models_table_with_an_empty_row_or_semicolons_is_not_misread():
+    model = SAMPLES["opendss"]
+    assert model.edited("Données/hiver.csv", "30\n \n40.5").read() == clean("opendss")
+    with pytest.raises(InputError, match=r"forme\.csv, line 1: OpenDSS needs commas"):
+        model.edited("Données/forme.csv", "h;kW\n1;70,5\n2;20").read()
+
+
+def test_accents_that_macos_stores_apart_name_the_same_thing():
+    apart = unicodedata.normalize("NFD", RTS["bus.csv"])
+    assert SAMPLES["rts-gmlc"].edited("bus.csv", apart).read() == clean("rts-gmlc")
 
 
 def test_a_strategy_may_declare_its_code_page():
