@@ -17,7 +17,6 @@ from ...market.services import MILEAGE, REGULATION, RESERVE
 from ..plots import Figure, time_figure, with_charge_behind
 from ..results import Results
 from ..run_folder import SUMMARY
-from ..simulation import run
 from .base import Check, Options, identity
 from .pool import finish
 from .variants import Variant, rows
@@ -98,8 +97,8 @@ def earned_as_planned(outcomes: Sequence[Outcome]) -> Check:
 def _run_batch(job: dict[_Key, dict[str, object]]) -> dict[_Key, Outcome]:
     outcomes = {}
     for key, overrides in job.items():
-        with TemporaryDirectory() as folder:
-            outcomes[key] = _outcome(run(SCENARIO, out=folder, overrides=overrides))
+        with TemporaryDirectory() as out, Variant(SCENARIO, overrides).simulation(out) as run:
+            outcomes[key] = _outcome(run.run())
     return outcomes
 
 

@@ -30,10 +30,10 @@ _INTRODUCTION = (
 def study(options: Options) -> Study:
     batches = [
         {
-            (case, wear): battery(**{"parameters.products": markets, "parameters.wear": wear})
+            (case, wear): battery(**{"parameters.products": products, "parameters.wear": wear})
             for wear in _PLANS
         }
-        for case, markets in reversed(_CASES.items())
+        for case, products in reversed(_CASES.items())
     ]
     outcomes = dict(sorted(run_batches(batches, options).items()))
     labelled = {f"{case}{_PLANS[wear][0]}": outcome for (case, wear), outcome in outcomes.items()}

@@ -16,7 +16,6 @@ from .base import CENT_USD, Check, finding, identity, untested
 from .dso_runs import awards_mw, paid_to_dso, wholesale_price
 from .variants import Variant, rows
 
-PRODUCTS = [ENERGY, REGULATION_UP, REGULATION_DOWN]
 _DUST_MW = 1e-6
 
 
@@ -61,7 +60,8 @@ def schedule_findings(schedules: pd.DataFrame, price: pd.Series) -> list[Check]:
     totals, sells = schedules.sum(), schedules["WM", ENERGY] > _DUST_MW
     selling, buying = price[sells].min(), price[~sells].max()
     up_mwh, down_mwh = totals["ESAG", REGULATION_UP], totals["ESAG", REGULATION_DOWN]
-    ev_hours = int((schedules["EVCS", REGULATION_UP] > _DUST_MW).sum())
+    # The paper names a load's regulation by its consumption, and we by its injection.
+    ev_hours = int((schedules["EVCS", REGULATION_DOWN] > _DUST_MW).sum())
     return [
         finding(
             "The DSO sells energy when the wholesale price is high",
@@ -76,7 +76,7 @@ def schedule_findings(schedules: pd.DataFrame, price: pd.Series) -> list[Check]:
             down_mwh > up_mwh + _DUST_MW,
         ),
         finding(
-            "EV charging gives regulation up",
+            "EV charging regulates by charging more (the paper's up, our down)",
             "in some hours; 2 in the paper",
             f"in {ev_hours}",
             ev_hours > 0,
@@ -86,11 +86,11 @@ def schedule_findings(schedules: pd.DataFrame, price: pd.Series) -> list[Check]:
 
 def offer_findings(results: Results, variant: Variant) -> list[Check]:
     price = wholesale_price(results, DAY_AHEAD)
-    energy, up, down = (awards_mw(results, DISTRIBUTION_DAY_AHEAD, p) for p in PRODUCTS)
+    energy, up = (awards_mw(results, DISTRIBUTION_DAY_AHEAD, p) for p in (ENERGY, REGULATION_UP))
     checks = []
     for name, s in variant.agents(DemandResponseSettings).items():
-        only_backing = ((energy[name] + down[name]).abs() < _DUST_MW) & (down[name] > _DUST_MW)
-        claim = f"Above its offer, {name} consumes just what backs its regulation down"
+        only_backing = ((energy[name] + up[name]).abs() < _DUST_MW) & (up[name] > _DUST_MW)
+        claim = f"Above its offer, {name} consumes just what it can shed as regulation"
         checks.append(_in_every_hour(claim, only_backing[price > s.price]))
     for name, s in variant.agents(DispatchableGenerationSettings).items():
         is_full = energy[name] + up[name] > s.power_mw - _DUST_MW

@@ -16,12 +16,12 @@ from ..plots import Figure, bar_figure, time_figure
 from ..results import Results
 from . import dso_checks, dso_phases
 from .base import Options, Study
-from .dso_checks import PRODUCTS
 from .dso_runs import DSO, FEEDER, awards_mw, paid_to_dso, surplus_usd, wholesale_price
 from .variants import Variant, rows, running
 
 _BASE, _EQUAL, _FREE = "33 nodes", "34 nodes, equal phases", "34 nodes, free phases"
 _LOSSY = "33 nodes, losses priced"
+_PRODUCTS = [ENERGY, REGULATION_UP, REGULATION_DOWN]
 
 # The paper's names for the parties, by their kind of agent.
 _GROUPS = {
@@ -126,7 +126,7 @@ def _by_case(series: Mapping[str, pd.Series]) -> pd.DataFrame:
 def _schedules(results: Results) -> pd.DataFrame:
     """Return awards by time, in columns of party and product. WM's are the DSO's own sales."""
     groups, columns = pd.Series(results.manifest["agents"]).map(_GROUPS), {}
-    for product in PRODUCTS:
+    for product in _PRODUCTS:
         awarded_mw = awards_mw(results, DISTRIBUTION_DAY_AHEAD, product)
         for group in _GROUPS.values():
             columns[group, product] = awarded_mw.loc[:, groups == group].sum(axis=1)
@@ -171,7 +171,7 @@ def _figures(results: Results, schedules: pd.DataFrame) -> dict[str, Figure]:
     }
     for group in ("WM", "ESAG", "EVCS", "DRAG", "DDGAG"):
         title = "the DSO's sales to the ISO" if group == "WM" else group
-        own_mw = schedules.loc[:, [(group, p) for p in PRODUCTS]].droplevel(0, axis=1)
+        own_mw = schedules.loc[:, [(group, p) for p in _PRODUCTS]].droplevel(0, axis=1)
         own_mw[REGULATION_DOWN] *= -1
         figures[f"33 nodes: {title} (figure 7.3)"] = time_figure(
             own_mw, "MW (down is negative)", zone

@@ -9,7 +9,6 @@ import pandas as pd
 from ...core.errors import RunError
 from ...market.ledger import DAY_AHEAD, ENERGY, GRID_SERVICE, RETAIL, SUBSIDY
 from ..results import Results
-from ..simulation import Simulation
 from .base import Options
 from .pool import finish
 from .variants import Variant, rows
@@ -53,8 +52,7 @@ def carry_out(cases: Mapping[str, Case], options: Options) -> dict[str, Outcome 
 
 def _run(job: tuple[str, Case]) -> tuple[str, Outcome | str]:
     name, case = job
-    scenario, overrides = case.variant.scenario, case.variant.overrides
-    with TemporaryDirectory() as out, Simulation(scenario, out=out, overrides=overrides) as run:
+    with TemporaryDirectory() as out, case.variant.simulation(out) as run:
         try:
             run.step()
             return name, _outcome(run.run() if case.is_settled else run.results)

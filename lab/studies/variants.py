@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...scenarios.loader import load_scenario
 from ...scenarios.world import World
 from ..results import Results
-from ..simulation import run
+from ..simulation import Simulation, timeline_of
 from .base import Options
 from .pool import finish
 
@@ -39,6 +39,12 @@ class Variant:
 
     def without(self, kind: Any) -> "Variant":
         return self.changed({f"agents.{name}": None for name in self.agents(kind)})
+
+    def simulation(self, out: str | Path) -> Simulation:
+        """Begin a run that writes no report, since the study throws its folder away."""
+        simulation = Simulation(self.scenario, out=out, overrides=self.overrides)
+        timeline_of(simulation).writes_report = False
+        return simulation
 
     def require_valid(self, workers: int, one_day: bool = False) -> None:
         """Stop at bad input before other processes start. In this one, the first run finds it."""
@@ -74,4 +80,5 @@ def rows(table: pd.DataFrame, **equal: str) -> pd.DataFrame:
 
 def _run(job: tuple[Variant, Path]) -> None:
     variant, out = job
-    run(variant.scenario, out=out, overrides=variant.overrides)
+    with variant.simulation(out) as simulation:
+        simulation.run()

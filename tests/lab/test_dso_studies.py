@@ -41,10 +41,12 @@ def test_the_dso_market_study():
     checks = study("dso-market", ["cheap_engine_a", "dear_engine_a"])
     assert identities(checks) == [True] * 3
     assert checks["On one phase, the generator with the lower offer produces more"]["passed"]
+    ev = checks["EV charging regulates by charging more (the paper's up, our down)"]
     settlement = pd.read_csv("s/settlement.csv", index_col=0)
     assert settlement.loc["33 nodes", "wires"] == pytest.approx(0, abs=0.005)
     assert settlement.loc["33 nodes, losses priced", "wires"] < -1
     schedules = pd.read_csv("s/schedules.csv", header=[0, 1], index_col=0)
+    assert ev["measured"] == f"in {(schedules['EVCS', 'regulation_down'] > 1e-6).sum()}"
     up_mw = schedules.xs("regulation_up", axis=1, level=1)
     assert up_mw["WM"].min() > 0
     assert up_mw.drop(columns="WM").sum(axis=1).tolist() == pytest.approx(up_mw["WM"].tolist())
