@@ -168,7 +168,7 @@ class DsoBidder(Trader):
         idle = (Curve(),) * count
         # A device beyond an open line can deliver nothing, so its bid is not taken.
         live = compress(devices, periods[0].is_supplied)
-        offered = {m.resource: bid for m in live if (bid := self._offered.get(m.resource))}
+        offered = {m.resource: own for m in live if (own := self._offered.get(m.resource))}
         self._bids = [
             offered.get(m.resource, DeviceBid.of(m.resource, idle)).during(0, count)
             for m in devices

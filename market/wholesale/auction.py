@@ -116,6 +116,11 @@ class Auction:
         self.program.set_bounds(nudge, 0.0, 0.0)
         return replace(solution, duals=duals)
 
+    def last_resorts(self) -> Ints:
+        """Return the columns that shed load or overload a line."""
+        undone = self.columns("curve_step")[:, self._first_step]
+        return np.append(undone[self._base_mw < 0], self.program.slacks)
+
     def penalty_usd_per_h(self, solution: Solution) -> float:
         """Return the part of the objective that prices shortage, surplus and overloads."""
         undone = self.columns("curve_step")[:, self._first_step]

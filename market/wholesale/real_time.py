@@ -18,6 +18,8 @@ from .unit_operation import UnitRoom
 
 _START_SEARCH = SearchLimits(gap=1e-4, nodes=1000)
 _PROFIT_TOLERANCE_USD_PER_H = 1e-6
+# At its own price, shedding a sliver of load is cheaper than any start. No operator would do it.
+_RELUCTANCE = 1000.0
 
 
 @lru_cache(maxsize=8)
@@ -114,7 +116,12 @@ def _start_units(
         on, [unit.costs.min_output_usd_per_h + room.start_usd_per_h for unit, room in pairs]
     )
     program.set_bounds(on, program.lower[on], [room.may_run for room in rooms])
+    last_resorts = auction.last_resorts()
+    prices = program.cost[last_resorts]
+    if resting.values[last_resorts].any():
+        program.set_costs(last_resorts, _RELUCTANCE * prices)
     chosen = auction.lines.enforce(lambda: program.solve_integer(_START_SEARCH)).values[on]
+    program.set_costs(last_resorts, prices)
     program.set_bounds(on, chosen, chosen)
     return auction.lines.enforce(program.solve_relaxed)
 

@@ -1,4 +1,4 @@
-# The case study of PSERC (2021), chapters 2 and 3. docs/batteries.md says where it departs from it.
+# The case study of PSERC (2021), chapters 2 and 3. docs/validation.md says where it departs from it.
 format_version: 1
 description: A price-making battery in energy, reserve and regulation, on area 3 of RTS-GMLC
 start: 2020-07-15

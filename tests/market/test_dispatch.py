@@ -124,6 +124,15 @@ def test_a_fast_unit_starts_only_if_it_covers_its_start(dear_price, starts):
     assert result.power_mw[0, 0] == pytest.approx(50 * starts)
 
 
+def test_a_fast_unit_starts_rather_than_a_sliver_of_load_is_shed():
+    # Shedding 0.1 MW would cost $500 an hour, and the start more than that.
+    room = UnitRoom(True, True, 20, 50, start_usd_per_h=600)
+    bids = thermal("peaker", 50, 30, min_mw=20), sell("hub", 100, 25), load_bid(100.1)
+    result = clear(HUB, *bids, rooms=[room])
+    assert result.power_mw[0] == pytest.approx([20, 80.1, -100.1])
+    assert result.lmp[0] == pytest.approx([25])
+
+
 def test_a_live_market_gives_what_a_fresh_one_does_as_bids_change_shape():
     market = RealTimeMarket(triangle(80), MarketRules())
     for steps in (1, 3, 2, 0):
