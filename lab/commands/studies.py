@@ -47,9 +47,9 @@ def study(
 ) -> None:
     """Redo a paper's case study, with its plots and a check of each finding."""
     with reporting_errors(verbose):
+        from ..pool import default_workers
         from ..run_folder import claim_folder
         from ..studies.base import RECORD, REPORT, Options, find_study, write_study
-        from ..studies.pool import default_workers
 
         carry_out, overrides = find_study(name), overrides_from(settings)
         if (prices or location or timezone) and name not in ON_PRICES:

@@ -15,10 +15,10 @@ from ...grid.rainflow import Rainflow
 from ...market.ledger import ENERGY, REAL_TIME
 from ...market.services import MILEAGE, REGULATION, RESERVE
 from ..plots import Figure, time_figure, with_charge_behind
+from ..pool import finish
 from ..results import Results
 from ..run_folder import SUMMARY
 from .base import Check, Options, identity
-from .pool import finish
 from .variants import Variant, rows
 
 SCENARIO, BATTERY = "stacked-value", "bess"

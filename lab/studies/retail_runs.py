@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...core.errors import RunError
 from ...market.ledger import DAY_AHEAD, ENERGY, GRID_SERVICE, RETAIL, SUBSIDY
+from ..pool import finish
 from ..results import Results
 from .base import Options
-from .pool import finish
 from .variants import Variant, rows
 
 RMO, FEEDER = "rmo", "feeder"  # the agents' names in both retail scenarios

@@ -15,9 +15,9 @@ from ...market.bidding.retailer.backtest import (
     Design,
     try_designs,
 )
+from ..pool import finish
 from ..wording import counted, dollars
 from .base import CENT_USD, Check, Options, finding, margin_usd
-from .pool import finish
 from .retailer_case import VIRTUAL_MW, Case
 
 PAPER, LINKED = "paper's tree", "linked tree"

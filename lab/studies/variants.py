@@ -13,10 +13,10 @@ import pandas as pd
 from ...core.errors import InputError
 from ...scenarios.loader import load_scenario
 from ...scenarios.world import World
+from ..pool import finish
 from ..results import Results
 from ..simulation import Simulation, timeline_of
 from .base import Options
-from .pool import finish
 
 _Key = TypeVar("_Key", bound=Hashable)
 

@@ -16,7 +16,7 @@ import msgspec
 
 from ...core.errors import InputError, RunError
 from ...core.text import reading
-from ..studies.pool import next_from
+from ..pool import next_from
 from . import worker
 from .folder import RUNS, SweepFolder
 from .job import Job, Outcome

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...core.errors import InputError
 from ..export import write_csv
-from ..studies.pool import default_workers, finish
+from ..pool import default_workers, finish
 from .cluster import finish_on_cluster, require_dask
 from .findings import Findings, findings_of
 from .folder import REPORT, RUN_TABLE, TABLE, SweepFolder, claim

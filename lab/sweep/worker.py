@@ -15,7 +15,7 @@ import msgspec
 from msgspec import Struct
 
 from ...core.errors import RunError
-from ..studies.pool import Pool, ProcessDied
+from ..pool import Pool, ProcessDied
 from .job import Job, Outcome, as_at_home, place, run_job
 
 _IDLE_S = 60.0  # after which a sweep whose client was killed is cleared away

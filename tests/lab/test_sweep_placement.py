@@ -17,7 +17,7 @@ import pytest
 
 import gridbazaar as gb
 from gridbazaar.core.streams import random_stream
-from gridbazaar.lab.studies.pool import ProcessDied, finish
+from gridbazaar.lab.pool import ProcessDied, finish
 from gridbazaar.lab.sweep import software
 from gridbazaar.lab.sweep.runner import sweep
 from support import assert_same_tables

@@ -16,7 +16,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import IO, TypeVar
 
-from ...core.errors import RunError
+from ..core.errors import RunError
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
