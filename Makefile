@@ -15,7 +15,7 @@ test: lint bytecode
 pytest: .venv/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-bench: bytecode
+bench: .venv/.dev bytecode
 	$(BIN)/python benchmarks/peers $(ARGS)
 
 # Where Python is told to write none, each process would compile the package again.

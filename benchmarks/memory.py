@@ -5,7 +5,7 @@ import sys
 
 def peak_mb():
     if sys.platform == "win32":
-        import psutil  # the development extras bring it
+        import psutil
 
         return psutil.Process().memory_info().peak_wset / 2**20
     import resource

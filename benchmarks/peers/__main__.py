@@ -3,20 +3,24 @@
 python benchmarks/peers [--install] [--only day clearing commitment auction ring feeder]
 
 Each peer has its own environment under --envs. --shared holds their drivers and the public data.
+The peers and their drivers need Linux.
 """
 
 import argparse
 import json
+import math
 import os
 import platform
-import signal
 import statistics
 import subprocess
 import sys
 import time
 import venv
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import psutil
 
 HERE = Path(__file__).resolve().parent
 PEERS = {
@@ -27,9 +31,8 @@ PEERS = {
     "mosaik": ["mosaik==3.6.0"],
     "helics": ["helics==3.6.1"],
 }
-DATES = ("2020-01-15", "2020-04-15", "2020-07-15", "2020-10-15")
+DATES = ("2020-01-15", "2020-04-15", "2020-07-06", "2020-10-15")
 FEEDERS = {"IEEE 34": "34Bus/ieee34Mod1.dss", "IEEE 123": "123Bus/IEEE123Master.dss"}
-MOST_S = 720
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -37,23 +40,27 @@ class NotInstalledError(Exception):
     pass
 
 
-def measured(*command, cwd):
+def measured(*command, cwd, most_s=math.inf):
     """Return a process's first RESULT line, with the CPU time of all of it and its children.
 
-    One that outlasts MOST_S is stopped, and counts as taking that long.
+    One that has used `most_s` of CPU is stopped, and gives only that time and its memory so far.
     """
-    before, command = os.times(), list(map(str, command))
+    before, command, peaks_mb = os.times(), list(map(str, command)), {}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(
-        command, cwd=cwd, env=os.environ | ONE_THREAD, start_new_session=True, **pipes
-    ) as process:
-        try:
-            output, errors = process.communicate(timeout=MOST_S)
-        except subprocess.TimeoutExpired:
-            return {"process_s": MOST_S, "stopped": True}
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)  # with its solver
+    with psutil.Popen(command, cwd=cwd, env=os.environ | ONE_THREAD, **pipes) as process:
+        while True:
+            with suppress(subprocess.TimeoutExpired):
+                output, errors = process.communicate(timeout=5)
+                break
+            with suppress(psutil.NoSuchProcess):  # a child may end as it is looked at
+                family = [process, *process.children(recursive=True)]
+                for own in family:
+                    role, now_mb = own is process, own.memory_info().rss / 2**20
+                    peaks_mb[role] = max(peaks_mb.get(role, 0.0), now_mb)
+                if (used_s := sum(sum(own.cpu_times()[:4]) for own in family)) > most_s:
+                    for own in family:
+                        own.kill()
+                    return {"process_s": used_s, "stopped_at_mb": sum(peaks_mb.values())}
     if process.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{errors[-2000:]}")
     after = os.times()
@@ -80,9 +87,10 @@ def show(work, peer, ours, theirs, unit, target, more_is_better=False):
 
 
 class Bench:
-    def __init__(self, shared, envs, scratch, dates):
+    def __init__(self, shared, envs, scratch, dates, most_s):
         self._drivers, self._grids = shared / "peers", shared / "data" / "grids"
         self._envs, self._scratch, self._dates = envs, scratch, dates
+        self._most_s = most_s
         self._dispatch_s = {}  # of one real-time clearing, by peer
 
     def ours(self, *arguments, script=HERE / "ours.py"):
@@ -93,7 +101,8 @@ class Bench:
         if not python.exists():
             raise NotInstalledError(name)
         script = self._drivers / (driver or f"bench_{name}.py")
-        return measured(python, script, *arguments, cwd=self._scratch)
+        most_s = self._most_s if name == "prescient" else math.inf
+        return measured(python, script, *arguments, cwd=self._scratch, most_s=most_s)
 
     def rts(self, name, month):
         folder = self._scratch / f"rts-{month}"
@@ -102,22 +111,24 @@ class Bench:
         return folder / "SourceData"
 
     def day(self):
+        """Where Prescient is stopped, its time and memory are lower bounds, and it has no cost."""
         seconds, memories_mb, excesses = [], [], []
         for date in self._dates:
             data, flags = self.rts("prescient", int(date[5:7])), ("--minutes", 5, "--settle")
             theirs = self.peer("prescient", data, f"out-{date}", "--date", date, *flags)
             ours = self.ours("day", date)
+            if their_mb := theirs.get("stopped_at_mb"):
+                outcome = "and it was stopped"
+            else:
+                their_mb = theirs["peak_rss_mb"] + theirs["largest_child_rss_mb"]
+                excesses.append(ours["cost_usd"] / theirs["overall"]["Total costs"] - 1)
+                self._dispatch_s.setdefault("Prescient", theirs["rt_interval"]["cpu_median"])
+                outcome = f"{excesses[-1]:+.2%} above theirs"
             seconds.append((ours["process_s"], theirs["process_s"]))
-            if theirs.get("stopped"):
-                print(f"  {date}: Prescient was stopped after {MOST_S} s", file=sys.stderr)
-                continue
-            their_mb = theirs["peak_rss_mb"] + theirs["largest_child_rss_mb"]
             memories_mb.append((ours["peak_rss_mb"], their_mb))
-            excesses.append(ours["cost_usd"] / theirs["overall"]["Total costs"] - 1)
-            self._dispatch_s.setdefault("Prescient", theirs["rt_interval"]["cpu_median"])
             print(
-                "  {}: {:.1f} s against {:.0f}, {:.0f} MB against {:.0f}, cost {:+.2%}".format(
-                    date, *seconds[-1], *memories_mb[-1], excesses[-1]
+                "  {}: {:.1f} s against {:.0f}, {:.0f} MB against {:.0f}, ${:,.0f}, {}".format(
+                    date, *seconds[-1], *memories_mb[-1], ours["cost_usd"], outcome
                 ),
                 file=sys.stderr,
             )
@@ -127,7 +138,7 @@ class Bench:
         ):
             show(work, "Prescient", *map(statistics.median, zip(*pairs, strict=True)), unit, target)
         listed = ", ".join(f"{excess:+.1%}" for excess in excesses)
-        verdict = "met" if max(map(abs, excesses)) <= 0.02 else "MISSED"
+        verdict = "met" if max(map(abs, excesses), default=1) <= 0.02 else "MISSED"
         print(f"| its cost, above theirs | Prescient | {listed} | | | 2% | {verdict} |")
 
     def clearing(self):
@@ -135,9 +146,9 @@ class Bench:
         self._dispatch_s["PyPSA"] = min(
             theirs[way]["cpu_median"] for way in ("default_lp_file", "io_api_direct")
         )
-        fastest = min(self._dispatch_s, key=self._dispatch_s.get)
         our_ms = 1e3 * self.ours("clearing")["cpu_s"]
-        show("one real-time clearing", fastest, our_ms, 1e3 * self._dispatch_s[fastest], "ms", 100)
+        for peer, their_s in self._dispatch_s.items():  # Prescient's comes from `day`
+            show("one real-time clearing", peer, our_ms, 1e3 * their_s, "ms", 100)
 
     def commitment(self):
         our_s = their_s = 0.0
@@ -153,16 +164,10 @@ class Bench:
         show("12 commitments to 1%", "Egret", our_s, their_s, "s", 3)
 
     def auction(self):
-        theirs = self.peer("assume", 1000, "--days", 1)["bids_per_cpu_s"]
-        show(
-            "1,000 bidders",
-            "ASSUME",
-            self.ours("auction", 1000)["bids_per_s"],
-            theirs,
-            "bids/s",
-            10,
-            True,
-        )
+        ours = self.ours("auction", 1000)["bids_per_s"]
+        for peer, flags in (("ASSUME", ()), ("ASSUME, storing its results", ("--csv", "assume"))):
+            theirs = self.peer("assume", 1000, "--days", 1, *flags)["bids_per_cpu_s"]
+            show("1,000 bidders", peer, ours, theirs, "bids/s", 10, True)
 
     def ring(self):
         for peer, their_flags, our_flags, work, target in (
@@ -200,6 +205,7 @@ def main():
     parser.add_argument("--install", action="store_true", help="install the peers first")
     parser.add_argument("--only", nargs="+", choices=works, default=works)
     parser.add_argument("--dates", nargs="+", default=DATES, help="for `day`")
+    parser.add_argument("--most-s", type=float, default=720, help="CPU for a day of Prescient")
     options = parser.parse_args()
     if not (options.shared / "peers").is_dir():
         raise SystemExit(f"{options.shared} has no folder `peers`. Name another with --shared.")
@@ -211,7 +217,7 @@ def main():
     print("| Work | Peer | Ours | Theirs | Times better | Target | |\n" + "| --- " * 7 + "|")
     with TemporaryDirectory() as scratch:
         folders = options.shared.resolve(), options.envs.absolute(), Path(scratch)
-        bench = Bench(*folders, options.dates)
+        bench = Bench(*folders, options.dates, options.most_s)
         for work in options.only:
             try:
                 getattr(bench, work)()
