@@ -39,9 +39,6 @@ class Table:
     def has(self, column: str) -> bool:
         return name_key(column) in self.header.positions
 
-    def require(self, column: str) -> None:
-        find_column(self.source, self.header, column)
-
     def require_whole_rows(self) -> None:
         """With a cell too few or too many, any of the others may be in the wrong column."""
         if self.source.sheet is not None:  # its cells cannot slip, and may have notes beside them

@@ -235,6 +235,16 @@ def test_a_false_reply_ends_the_run_and_names_its_sender(door, dial, kernel_with
     assert (friend.heard, kernel.journal.records) == (0, [])
 
 
+def test_a_host_that_talks_on_is_held_back(dial):
+    with closing(Door(deadline_s=30)) as door:
+        socket = dial(door.listen(HERE, ["a"]), hello("a"), sndhwm=1, sndbuf=2**16)
+        door.admit(30)
+        socket.sndtimeo = 300
+        with pytest.raises(zmq.Again):
+            for _ in range(100):
+                socket.send(bytes(2**20))
+
+
 def test_a_silent_host_is_named_at_the_deadline_and_a_stranger_cannot_answer(dial, kernel_with):
     with closing(Door(deadline_s=0.1)) as door:
         address, refusals = door.listen(HERE, ["mute"]), []
