@@ -108,7 +108,7 @@ class Calendar:
 def find_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except (KeyError, ValueError, OSError, RecursionError):
         hint = suggest(name, sorted(available_timezones())).partition("Choose")[0]
         raise InputError(
             f"'{name}' is not a time zone. {hint}Use an IANA name such as America/Chicago, or UTC."

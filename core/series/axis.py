@@ -46,12 +46,12 @@ class AxisReader:
 
     def read(self, series: Codes, kinds: Codes, blank: Bools) -> Axis:
         """`series` numbers each row's series. Those of one `kinds[series]` share a step."""
-        times = read_wall_times(self.table, self.columns, self.publisher, self.options)
-        ending = (times.stamp or self.options.stamp) == "end"
-        if times.doubt and not self._shows_clock_change(times, series, blank, ending):
-            raise times.doubt
+        times = read_wall_times(
+            self.table, self.columns, self.publisher, self.options, self.notices
+        )
         if times.step_s == DAY_S:
             return self._days(times)
+        ending = (times.stamp or self.options.stamp) == "end"
         rows, utc_s, zone = self._in_utc(times, series, blank, ending)
         off_cycle = bool(
             ending
@@ -68,25 +68,6 @@ class AxisReader:
         if self.options.minutes and self.options.duplicates == "mean" and not off_cycle:
             start_s = self._gathered(start_s, length_s, series[rows], ending)
         return Axis(rows, start_s, length_s, zone, off_cycle)
-
-    def _shows_clock_change(
-        self, times: WallTimes, series: Codes, blank: Bools, ending: bool
-    ) -> bool:
-        """Rows that run unbroken through a change of the clock vouch for their date."""
-        if (
-            times.offset_s is not None
-            or self.options.padded
-            or (self.publisher and self.publisher.padded)
-        ):
-            return False
-        try:
-            rows, utc_s, _ = self._in_utc(times, series, blank, ending)
-        except InputError:  # such as an hour that this date does not have
-            return False
-        return bool(
-            np.ptp(times.wall_s[rows] - utc_s)
-            and np.diff(np.unique(utc_s)).max(initial=0) <= HOUR_S
-        )
 
     def _days(self, times: WallTimes) -> Axis:
         if times.offset_s is not None and not times.offset_s.any():

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Bools, Ints
-from ..errors import InputError
 from ..tables import Table
 from ..tables.numbers import plain_numbers
 from ..tables.rows import Codes, Column
@@ -27,8 +26,8 @@ class Stamps:
     wall_s: Ints
     """Seconds from 1970, as if the clock showed UTC."""
     offset_s: Codes | None = None
-    doubt: InputError | None = None
-    """To raise unless the rows bear out the publisher's habit of putting months first."""
+    month_first_by_habit: bool = False
+    """The dates could be read either way, and only their publisher's habit settles it."""
 
 
 def read_stamps(table: Table, column: str, order: str | None, american: bool = False) -> Stamps:
@@ -42,14 +41,14 @@ def read_stamps(table: Table, column: str, order: str | None, american: bool = F
     readings = [clock_reading(text) for text in clock_texts]
     table.refuse(np.array([found is None for found in readings])[clock_codes], column, _NOT_A_TIME)
     seconds, offsets_s = zip(*filter(None, readings), strict=True)
-    days_s, doubt = _midnights_s(table, column, day_texts, day_codes, order, american)
+    days_s, by_habit = _midnights_s(table, column, day_texts, day_codes, order, american)
     wall_s = days_s[day_codes]
     wall_s += np.array(seconds, np.int32)[clock_codes]
     lacking = np.array([offset_s is None for offset_s in offsets_s])
     if lacking.all():
-        return Stamps(wall_s, None, doubt)
+        return Stamps(wall_s, None, by_habit)
     table.refuse(lacking[clock_codes], column, "has no UTC offset, though other rows do. Add it")
-    return Stamps(wall_s, np.array(offsets_s, np.int32)[clock_codes], doubt)
+    return Stamps(wall_s, np.array(offsets_s, np.int32)[clock_codes], by_habit)
 
 
 def read_hours(table: Table, column: str) -> tuple[Ints, Bools]:
@@ -106,8 +105,8 @@ def _split(texts: Any) -> tuple[Column, Column]:
 
 def _midnights_s(
     table: Table, column: str, texts: list[str], codes: Codes, order: str | None, american: bool
-) -> tuple[Ints, InputError | None]:
-    """Return each text's midnight, and any `Stamps.doubt`."""
+) -> tuple[Ints, bool]:
+    """Return each text's midnight, and whether only the publisher's habit puts months first."""
     readings = [date_readings(text) for text in texts]
     table.refuse(np.array([not found for found in readings])[codes], column, _NOT_A_TIME)
     _refuse_half_converted(table, column, readings, codes)
@@ -122,35 +121,17 @@ def _midnights_s(
         table.refuse(~fits[likeliest][codes], column, problem)
     days_s = {way: np.array([found[way] for found in readings], np.int64) for way in possible}
     differs = np.ptp(list(days_s.values()), axis=0) > 0
-    if not differs.any():
-        return days_s[possible[0]], None
+    if differs.any() and american and "mdy" in days_s:
+        digits = re.sub(r"\D", "", table.source.file_name)
+        named = [w for w in possible if iso_utc(days_s[w].min())[:10].replace("-", "") in digits]
+        # A spreadsheet may have put the days first. The signs are other separators, a date in the
+        # file's name that says so, and days that follow each other only that way.
+        closest = np.ptp(days_s["mdy"]) == min(map(np.ptp, days_s.values()))
+        if "mdy" in named or (closest and not named and all("/" in text for text in texts)):
+            return days_s["mdy"], not named
     choices = " or ".join(f"--date-order {way}" for way in possible)
-    problem = f"has an ambiguous day and month. Give {choices}"
-    if american and "mdy" in days_s:
-        problem += ". As downloaded the file is mdy, but a spreadsheet may have reordered it"
-    doubt = table.error(int(differs[codes].argmax()), column, problem)
-    if not (american and "mdy" in days_s):
-        raise doubt
-    shown = _orders_shown(table, days_s, all("/" in text for text in texts))
-    if shown and "mdy" not in shown:
-        raise doubt
-    return days_s["mdy"], None if shown == ["mdy"] else doubt
-
-
-def _orders_shown(table: Table, days_s: dict[str, Ints], is_slashed: bool) -> list[str]:
-    """Return the orders that a date in the file's name bears out, or else days that follow on."""
-    digits = re.sub(r"\D", "", f"{table.path.name} {table.source.file_name}")
-
-    def is_named(day_s: int) -> bool:  # a report may be named for the day on which it came out
-        near = (iso_utc(day_s + days * DAY_S)[:10].replace("-", "") for days in (-1, 0, 1))
-        return any(date in digits for date in near)
-
-    named = [way for way, own_s in days_s.items() if is_named(own_s.min())]
-    if len(named) == 1:
-        return named
-    if not is_slashed:  # as no publisher writes them
-        return ["dmy"]
-    return [way for way, own_s in days_s.items() if {*np.diff(np.unique(own_s))} == {DAY_S}]
+    table.refuse(differs[codes], column, f"has an ambiguous day and month. Give {choices}")
+    return days_s[possible[0]], False
 
 
 def _refuse_half_converted(

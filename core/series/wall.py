@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Ints
-from ..errors import InputError
 from ..tables import Table
 from ..tables.rows import Codes
 from ..time import DAY_S, HOUR_S, MINUTE_S
 from .columns import TimeColumns
 from .names import is_utc, key, stated_stamp
+from .notices import Notices
 from .options import ReadOptions
 from .publishers import Publisher
 from .spellings import OFFSETS_H
@@ -35,18 +35,23 @@ class WallTimes:
     """Each row's date, where its time of day may count the hours since then."""
     elapsed: bool = False
     """It always does."""
-    doubt: InputError | None = None
-    """As in `Stamps`."""
 
 
 def read_wall_times(
-    table: Table, columns: TimeColumns, publisher: Publisher | None, options: ReadOptions
+    table: Table,
+    columns: TimeColumns,
+    publisher: Publisher | None,
+    options: ReadOptions,
+    notices: Notices,
 ) -> WallTimes:
     if columns.stamp:
         stamps = read_stamps(table, columns.stamp, options.date_order, publisher is not None)
         used: tuple[str, ...] = (columns.stamp,)
     else:
         stamps, used = Stamps(read_calendar(table, *columns.calendar)), columns.calendar
+    if publisher and stamps.month_first_by_habit:
+        text = f"months are taken to come first, as {publisher.name} writes them. See --date-order."
+        notices.add(text, table.source.name)
     times = WallTimes(stamps.wall_s, stamps.offset_s, used, stated_stamp(used[0]))
     if not (stamps.wall_s % DAY_S).any():
         times = _with_time_of_day(table, columns, times, options)
@@ -59,8 +64,7 @@ def read_wall_times(
     if times.stamp is None and publisher:
         short = publisher.short_stamp if (times.wall_s % HOUR_S).any() else None
         times = replace(times, stamp=short or publisher.stamp)
-    stamp = times.stamp or ("start" if columns.end else None)
-    return replace(times, stamp=stamp, doubt=stamps.doubt)
+    return replace(times, stamp="start") if columns.end and not times.stamp else times
 
 
 def _with_time_of_day(

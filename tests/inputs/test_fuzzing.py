@@ -8,13 +8,13 @@ import pytest
 import zmq
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from inputs.mutation import spoiled, spoiled_bytes
-from inputs.samples import PRICES, SAMPLES, Sample, prices, zipped
 
 from gridbazaar.core.errors import InputError, RunError
 from gridbazaar.cosim import wire
 from gridbazaar.cosim.door import Door, HostError
 from gridbazaar.scenarios.loader import load_scenario, parse_assignments
+from inputs.mutation import spoiled, spoiled_bytes
+from inputs.samples import PRICES, SAMPLES, Sample, prices, zipped
 
 NYISO = "Time Stamp,Name,LBMP ($/MWHr)\n11/05/2023 01:55:00,A,1\n11/05/2023 01:01:15,A,2\n"
 WIDE = f"Prices\n14.11.2023\nNode;{';'.join(f'HE {n}' for n in range(1, 25))}\nA{';1,5' * 24}\n"

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from inputs.samples import OPENDSS, PRICES, SAMPLES, prices, zipped
 
 from gridbazaar.core.errors import InputError
 from gridbazaar.core.tables import rows, sources
 from gridbazaar.core.text import GIB, MIB, SizeLimit
 from gridbazaar.grid.feeder import script
 from gridbazaar.scenarios.loader import load_scenario
+from inputs.samples import OPENDSS, PRICES, SAMPLES, prices, zipped
 from support import command
 
 BLANK = b" " * 1023 + b"\n"

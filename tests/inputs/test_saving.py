@@ -5,12 +5,12 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from inputs.samples import RTS, SAMPLES, Sample
 
 from gridbazaar.core.errors import InputError
 from gridbazaar.core.plugins import Plugins
 from gridbazaar.lab.sweep.user_code import strings_in
 from gridbazaar.scenarios.loader import load_scenario, parse_assignments
+from inputs.samples import RTS, SAMPLES, Sample
 from support import command
 
 STRATEGY = 'class Mine:\n    """Écrit à Zürich."""\n\n    place = "Genève"\n'

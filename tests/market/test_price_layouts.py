@@ -192,7 +192,7 @@ def rows(table):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_layout_is_recognised(name):
     text, zone, expected = LAYOUTS[name]
-    table = read(text, date_order="mdy")
+    table = read(text)
     assert (rows(table), table.timezone) == (expected, zone)
 
 
@@ -237,7 +237,7 @@ def test_a_wide_table_of_days():
 
 def test_a_missing_dispatch_beside_off_cycle_ones_stays_a_gap():
     stamps = ["00:05:00", "00:07:30", "00:10:00", "00:20:00"]
-    table = read(NYISO + "".join(f"07/14/2023 {s},A,7,{n},9\n" for n, s in enumerate(stamps)))
+    table = read(NYISO + "".join(f"07/04/2023 {s},A,7,{n},9\n" for n, s in enumerate(stamps)))
     assert table.frame["price"].tolist() == [0, 1.5, 3]
     assert [gap.end_s - gap.start_s for gap in table.gaps] == [300]
 
@@ -246,40 +246,21 @@ def test_a_missing_dispatch_beside_off_cycle_ones_stays_a_gap():
     ("name", "dates"),
     [
         ("p.csv", ["04.07.2023"]),
-        ("p.csv", ["04/07/2023"]),
-        ("p.csv", ["04/07/2023", "04/09/2023"]),
         ("20230704damlbmp.csv", ["04/07/2023"]),
         ("p.csv", ["04/07/2023", "05/07/2023"]),
     ],
 )
-def test_an_isos_month_first_is_not_trusted_without_a_sign(name, dates):
+def test_an_isos_month_first_is_not_trusted_once_the_file_looks_resaved(name, dates):
     text = NYISO + "".join(f"{date} 0{hour}:00,A,7,1,9\n" for date in dates for hour in (0, 1))
     with pytest.raises(InputError, match=r"line 2.*--date-order"):
         read(text, name)
     assert rows(read(text, name, date_order="dmy"))[0] == "07-04 04:00 60 A day_ahead 1"
 
 
-@pytest.mark.parametrize(
-    ("name", "stamps", "first"),
-    [
-        ("20230704damlbmp.csv", ["07/04/2023 00"], "07-04 04"),
-        ("cdr.20230703.csv", ["07/04/2023 00"], "07-04 04"),
-        ("p.csv", ["07/04/2023 23", "07/05/2023 00"], "07-05 03"),
-        ("p.csv", [f"11/05/2023 0{hour}" for hour in (0, 1, 1, 2)], "11-05 04"),
-        ("p.csv", [f"03/12/2023 0{hour}" for hour in (0, 1, 3)], "03-12 05"),
-    ],
-)
-def test_a_name_days_that_follow_on_or_a_clock_change_show_that_months_come_first(
-    name, stamps, first
-):
-    text = NYISO + "".join(f"{stamp}:00,A,7,1,9\n" for stamp in stamps)
-    assert rows(read(text, name))[0].startswith(first)
-
-
-@pytest.mark.parametrize("date", ["11/05/2023", "03/12/2023"])
-def test_a_day_of_24_hours_is_not_taken_for_that_of_a_clock_change(date):
-    with pytest.raises(InputError, match="ambiguous day and month"):
-        read(NYISO + "".join(f"{date} {hour:02}:00,A,7,1,9\n" for hour in range(24)))
+def test_month_first_is_pointed_out_unless_the_files_name_confirms_it():
+    text = LAYOUTS["ercot day-ahead"][0]
+    assert "--date-order" in read(text).notices[0]
+    assert "--date-order" not in " ".join(read(text, "cdr.20231105.csv").notices)
 
 
 def test_an_hour_picked_from_each_day_does_not_stand_for_the_day():
@@ -295,7 +276,7 @@ def test_a_location_is_one_in_any_letter_case():
 
 def test_options_for_plain_files_do_not_move_an_isos_times():
     text, _, expected = LAYOUTS["miso five-minute"]
-    table = read(text, "20230704.csv", timezone=CHICAGO, stamp="end", minutes=60)
+    table = read(text, timezone=CHICAGO, stamp="end", minutes=60)
     assert (rows(table), table.timezone) == (expected, CHICAGO)
     assert "--stamp does not apply" in " ".join(table.notices)
 
