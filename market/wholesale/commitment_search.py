@@ -49,7 +49,7 @@ def _search_from(auction: Auction, on: Floats, bound: float) -> Solution:
     best = None
     for free in _neighbourhoods(auction, on):
         # A large neighbourhood's first good solution is usually its best, and proving so is slow.
-        limits = SearchLimits(gap if best else 2 * gap, _NEIGHBOURHOOD_NODES, target)
+        limits = SearchLimits(gap if best else 1.3 * gap, _NEIGHBOURHOOD_NODES, target)
         if free.sum() <= _FEW_COMMITMENTS:
             limits = SearchLimits(gap / 4, _NEIGHBOURHOOD_NODES)
         with suppress(SolveError):  # the neighbourhood may hold no solution

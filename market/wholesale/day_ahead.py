@@ -51,6 +51,7 @@ def clear_day_ahead(
     firm_hours = shape.periods - relaxed_hours
     auction = Auction(compiled_commitment(shape, firm_hours), shape, rules)
     auction.load(offers)
+    auction.services.scale_with_commitment(auction.columns("on"))
     _load_transition_costs(auction, offers)
     _load_initial_state(auction, offers, initial)
     for g, hours in enumerate(hours_out):

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.solver.backend import Solution
@@ -81,6 +82,24 @@ class ServiceAuction:
         self._program.set_row_bounds(self.requirements, offers.needs.required_mw, np.inf)
         self._load_multipliers(declared, offers)
         self._load_ranges(offers, curve_base_mw)
+
+    def scale_with_commitment(self, on: Ints) -> None:
+        """Add service[t,g,v] ≤ offer[t,g,v] · on[t,g], for the columns `on` [period, unit].
+
+        Whole commitments meet it anyway. Without it, the relaxation takes a unit's whole offer from
+        a sliver of that unit, and its bound is too weak to prove a gap.
+        """
+        offers_mw, of_units = self._program.upper[self._awards], self._provider < on.shape[1]
+        t, slots = np.nonzero((offers_mw > 0) & of_units & (self._raises | self._lowers))
+        if not len(slots):
+            return
+        columns = np.column_stack([self._awards[t, slots], on[t, self._provider[slots]]])
+        values = np.column_stack([np.ones(len(slots)), -offers_mw[t, slots]])
+        matrix = sparse.csr_array(
+            (values.ravel(), columns.ravel(), 2 * np.arange(len(slots) + 1)),
+            shape=(len(slots), len(self._program.cost)),
+        )
+        self._program.add_rows(matrix, np.full(len(slots), -np.inf), np.zeros(len(slots)))
 
     def columns(self, bid: int, product: str) -> Ints:
         """Return a bid's awards of one product, by period."""
