@@ -7,14 +7,16 @@ from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
-from ..scenarios.world import World
+if TYPE_CHECKING:
+    from ..scenarios.world import World
 
 _PACKAGE = __name__.partition(".")[0]
 _INSTALL_FOLDERS = ("site-packages", "dist-packages")
 
 
-def file_hashes(world: World) -> dict[str, str]:
+def file_hashes(world: "World") -> dict[str, str]:
     """Include the file of a strategy that was named as `module:Class`."""
     names = {type(agent.strategy).__module__ for agent in world.agents if agent.strategy}
     own = (name for name in sorted(names) if name.partition(".")[0] not in (_PACKAGE, "__main__"))

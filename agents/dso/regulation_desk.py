@@ -49,7 +49,7 @@ class RegulationDesk:
         self._instructed = signals.mileage_instructed
         by_agent: dict[str, dict[str, tuple[float, ...]]] = defaultdict(dict)
         for award in self._awards:
-            if award.product in MILEAGE_OF:
+            if award.product in MILEAGE_OF and self._wholesale_mw[award.product] > 0:
                 least, most = (
                     sign * np.inf if award.product in side else 0.0
                     for sign, side in ((-1, LOWERING), (1, RAISING))

@@ -130,7 +130,7 @@ class Session:
         breakpoints, count = len(self._breakpoints), len(self._breakpoints) + len(self._watches)
         if text == "all":
             self._breakpoints, self._watches = [], []
-        elif not (text.isdecimal() and 1 <= int(text) <= count):
+        elif not (text.isdecimal() and 1 <= float(text) <= count):
             raise InputError(f"Give `all`, or one of these numbers.\n{self._listing()}")
         elif int(text) <= breakpoints:
             del self._breakpoints[int(text) - 1]
@@ -265,7 +265,7 @@ class Session:
         self._report()
 
     def _numbered(self, text: str) -> Simulation:
-        if not (text.isdecimal() and int(text) < len(self.runs)):
+        if not (text.isdecimal() and float(text) < len(self.runs)):
             raise InputError(f"Give a run's number, from 0 to {len(self.runs) - 1}.")
         return self.runs[int(text)]
 

@@ -84,7 +84,7 @@ def read_strides(text: str) -> tuple[int, Stride]:
     words = text.split()
     counts, names = [w for w in words if w.isdecimal()], [w for w in words if not w.isdecimal()]
     by = names[0].removesuffix("s") if names else "interval"
-    if len(counts) > 1 or len(names) > 1 or by not in STRIDES:
+    if len(counts) > 1 or len(names) > 1 or by not in STRIDES or len("".join(counts)) > 9:
         raise InputError(f"Give a count, and what to step by. {suggest(by, STRIDES)}")
     return int(counts[0]) if counts else 1, cast("Stride", by)
 

@@ -1,6 +1,5 @@
 """Find all that a run depends on: to know when its result is stale, and what a worker needs."""
 
-import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Any
 from msgspec import Struct
 
 from ...scenarios.loader import Origin
+from ..input_files import file_hash
 from .user_code import is_installed, own_modules, strings_in
 
 _RTS_GMLC_PACKAGE = "dispatches_data"
@@ -61,14 +61,8 @@ def find_inputs(
     )
 
 
-def digest_of(path: Path) -> str:
-    with suppress(OSError), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-    return ""
-
-
 def _hashed(paths: Iterable[Path]) -> dict[str, str]:
-    return {path.as_posix(): digest_of(path) for path in sorted(paths)}
+    return {path.as_posix(): file_hash(path) for path in sorted(paths)}
 
 
 def _files_named(texts: Iterable[str], folders: list[Path]) -> Iterator[Path]:

@@ -14,7 +14,8 @@ from typing import Any
 from msgspec import Struct
 
 from ...core.errors import GridbazaarError, RunError
-from .inputs import Inputs, digest_of
+from ..input_files import file_hash
+from .inputs import Inputs
 from .software import software_problem
 
 
@@ -120,7 +121,7 @@ def _simulate(job: Job, out: Path, root: Path | None) -> dict[str, float]:
 
 
 def _changed(files: Mapping[str, str], root: Path | None) -> list[str]:
-    return [path for path, digest in files.items() if digest_of(place(path, root)) != digest]
+    return [path for path, digest in files.items() if file_hash(place(path, root)) != digest]
 
 
 def _require_unchanged(files: Mapping[str, str], root: Path | None) -> None:

@@ -39,7 +39,7 @@ class Piece:
 
 def find_pieces(clear: Callable[[Floats], tuple[float, Floats]], domain: Region) -> list[Piece]:
     """`clear` returns the cost and the prices, minus its slopes. The domain must hold zero."""
-    size_mw = float(np.abs(domain.offsets).max())
+    size_mw = max(float(np.abs(domain.offsets).max()), 1.0)  # or the margin is lost in tolerances
     widened = Region(domain.normals, domain.offsets + _MARGIN * size_mw)
     centre = _centre(widened)
     origin = np.zeros(domain.normals.shape[1])
