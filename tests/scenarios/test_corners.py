@@ -1,9 +1,12 @@
 """Scenarios at the edge of what is allowed, each as small as it can be."""
 
 import pytest
-from billing import check_billing
 
 import gridbazaar as gb
+from billing import check_billing
+from gridbazaar.agents.dso.regulation_desk import RegulationDesk
+from gridbazaar.agents.messages import AgcSignals
+from gridbazaar.market.records import Award
 from support import one_bus, rows, run_scenario
 
 GAS = {"gas": {"max_mw": 200, "price": 30}}
@@ -61,6 +64,25 @@ def test_a_joint_clearing_goes_on_through_a_blackout():
     results = run_scenario(one_bus({}, [0] + [40] * 23, agents, history_days=1))
     check_billing(results)
     assert results.prices.query("market == 'real_time'")["price"].iloc[1:].tolist() == [5000] * 23
+
+
+def test_a_tiny_price_maker_plans_though_no_regulation_is_required():
+    iso = {"kind": "iso", "regulation": {"requirement_mw": 0, "agc_seconds": 20}}
+    battery = {"kind": "battery", "bus": "hub", "power_mw": 0.001, "energy_mwh": 0.002}
+    battery |= {"strategy": "price_maker", "foresight": True, "efficiency": 1}
+    units = GAS | {"oil": {"max_mw": 100, "price": 80}}
+    results = run_scenario(one_bus(units, [40] * 12 + [240] * 12, {"iso": iso, "b": battery}))
+    assert results.profits()["profit_usd"]["b"] == pytest.approx(0.002 * (80 - 30), rel=0.01)
+
+
+def test_a_solvers_dust_of_regulation_gets_no_share_of_agc():
+    awards = [
+        Award(0, "distribution_real_time", product, "a", "a", "f/2", power_mw)
+        for product, power_mw in (("regulation_down", 0.2), ("regulation_up", 1e-8))
+    ]
+    desk = RegulationDesk({"regulation_up": 0.0, "regulation_down": 0.2}, awards, {"a": 0.0})
+    signals = desk.split(AgcSignals(20, {"f": (0.0, -0.1)}))
+    assert signals["a"].setpoints_mw["a"] == pytest.approx((0.0, -0.1))
 
 
 @pytest.mark.parametrize(
