@@ -166,9 +166,7 @@ def bus_loads_mw(scenario, times):
             during = (start <= times) & (
                 times < start + pd.Timedelta(hours=event["hours"]).round("s")
             )
-            load_mw.loc[during, list(set(event["buses"] or load_mw.columns))] *= event[
-                "load_scale"
-            ]
+            load_mw.loc[during, list(set(event["buses"] or load_mw.columns))] *= event["load_scale"]
     return load_mw * grid["load_scale"]
 
 
