@@ -1,5 +1,7 @@
 """Make a private OpenDSS engine, and build a circuit in it that is ready for snapshots."""
 
+import threading
+import weakref
 from typing import Any
 
 from ...core.errors import InputError
@@ -29,6 +31,18 @@ def new_engine() -> Engine:
     dss = shared.NewContext()
     dss.Basic.AllowForms(False)
     return dss
+
+
+def clear_when_dropped(dss: Engine, owner: object) -> None:
+    """opendssdirect never lets go of a context, so at least give back the circuit's memory."""
+    home = threading.current_thread()
+
+    def clear() -> None:
+        # Garbage is collected in any thread, and OpenDSS can crash in one that is new to it.
+        if threading.current_thread() is home:
+            dss.Basic.ClearAll()
+
+    weakref.finalize(owner, clear).atexit = False
 
 
 def vocabulary(dss: Engine) -> tuple[list[str], list[str]]:

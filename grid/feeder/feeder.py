@@ -1,7 +1,6 @@
 """A distribution feeder with devices on it, solved one snapshot at a time."""
 
 import math
-import weakref
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -57,8 +56,7 @@ class Feeder:
             )
         self._limits_pu = (low_pu, high_pu)
         self._dss = dss = engine.new_engine()
-        # opendssdirect never lets go of a context, so at least give back the circuit's memory.
-        weakref.finalize(self, dss.Basic.ClearAll).atexit = False
+        engine.clear_when_dropped(dss, self)
         self._script = _script(model, dss)
         changes = engine.build(dss, self._script)
         self._layout = survey(dss, self._script.end)

@@ -1,6 +1,7 @@
 """Taps and capacitors, and what a feeder keeps from one solve to the next."""
 
 import multiprocessing
+import threading
 
 import msgspec
 import numpy as np
@@ -158,3 +159,15 @@ def test_a_capacitor_does_not_remember_having_opened():
     used.solve(1.5)
     used.solve(0.2)
     assert fresh.solve(1.5, controls=used.state()).controls == used.solve(1.5).controls
+
+
+@pytest.mark.parametrize(("elsewhere", "circuits"), [(False, 0), (True, 1)])
+def test_a_dropped_feeder_is_cleared_only_by_the_thread_that_made_it(elsewhere, circuits):
+    held = [Feeder("ideal-10")]
+    dss = held[0]._dss
+    if elsewhere:
+        dropper = threading.Thread(target=held.clear)
+        dropper.start()
+        dropper.join()
+    held.clear()
+    assert dss.Basic.NumCircuits() == circuits
