@@ -140,7 +140,10 @@ class DsoSettings(StrategicSettings):
     """How it buys its customers' load day ahead: `forecast`, or your own."""
     feeder: Name
     """The feeder agent that it buys for."""
-    coordination: Literal["bid_curve", "price_taker", "joint", "uncoordinated"] = "bid_curve"
+    coordination: Annotated[
+        Literal["bid_curve", "price_taker", "joint", "uncoordinated"],
+        BeforeValidator(lambda mode: mode.replace("-", "_") if isinstance(mode, str) else mode),
+    ] = "bid_curve"
     """`bid_curve`, `price_taker`, `joint` or `uncoordinated`."""
     model: Literal["admittance", "lindistflow"] = "admittance"
     """Its linear feeder model: `admittance`, with losses, or `lindistflow`."""

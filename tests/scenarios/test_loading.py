@@ -237,3 +237,8 @@ def test_a_matpower_case_is_a_grid():
     costs_usd = rows(results.clearings, market="real_time")["cost_usd"]
     assert costs_usd.iloc[-1] == pytest.approx(17_479.90, abs=0.005)
     assert costs_usd.iloc[0] < 17_479.90 / 2
+
+
+def test_a_coordination_may_be_spelled_with_a_hyphen():
+    scenario, _ = load_scenario("dso-33", {"agents.dso.coordination": "price-taker"})
+    assert scenario.agents["dso"].coordination == "price_taker"

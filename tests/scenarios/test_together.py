@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from billing import MARKETS, check_billing
 
 import gridbazaar as gb
+from billing import MARKETS, check_billing
 from gridbazaar.lab.tables import SCHEMAS
 from gridbazaar.scenarios.load_shares import LoadShares
 from support import one_bus, rows, run_scenario
