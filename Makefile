@@ -1,26 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Compiling every installed module takes a minute, so Python compiles just those that it imports.
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+unexport PYTHONDONTWRITEBYTECODE
 SOURCE := __init__.py agents core cosim forecasting grid lab market scenarios
 
-.PHONY: run test pytest bench bytecode lint types format reference
+.PHONY: run test pytest bench lint types format reference
 
 run: .venv/.run
 	$(BIN)/python run_sim.py $(ARGS)
 
 # mypy uses one core, so it runs beside the tests.
-test: lint bytecode
+test: lint
 	@$(MAKE) --no-print-directory -j2 types pytest
 
 pytest: .venv/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-bench: .venv/.dev bytecode
+bench: .venv/.dev
 	$(BIN)/python benchmarks/peers $(ARGS)
-
-# Where Python is told to write none, each process would compile the package again.
-bytecode: .venv/.run
-	@$(BIN)/python -m compileall -q $(SOURCE)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
