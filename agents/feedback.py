@@ -8,15 +8,15 @@ from typing import Any
 import mesa
 
 from ..core.errors import RunError
-from ..cosim.participant import Participant
 from ..cosim.wire import Message
 from ..market.ledger import net_receipts_usd
+from .base import Agent
 from .messages import RECORDER, CostReport, Measurements, Statement
 from .phases import Phase
 from .strategies.base import Strategy
 
 
-def attach_feedback(agent: Participant, strategy: Strategy) -> None:
+def attach_feedback(agent: Agent, strategy: Strategy) -> None:
     if strategy.reporters:
         agent.phase_handlers[Phase.AUDIT] = _Collector(agent, strategy).collect
     if type(strategy).learn is not Strategy.learn:
@@ -26,14 +26,14 @@ def attach_feedback(agent: Participant, strategy: Strategy) -> None:
 class _Collector:
     """Runs the strategy's reporters through Mesa, at the end of each interval."""
 
-    def __init__(self, agent: Participant, strategy: Strategy) -> None:
-        self._agent, self._strategy = agent, strategy
+    def __init__(self, agent: Agent, strategy: Strategy) -> None:
+        self._agent = agent
         self._collector = mesa.DataCollector(
-            {name: partial(_report, reporter) for name, reporter in strategy.reporters.items()}
+            {name: partial(_report, own, strategy) for name, own in strategy.reporters.items()}
         )
 
     def collect(self) -> None:
-        self._collector.collect(self._strategy)
+        self._collector.collect(self._agent.model)
         values = {name: own.pop() for name, own in self._collector.model_vars.items()}
         if wrong := [name for name, v in values.items() if not isinstance(v, Real | None)]:
             raise RunError(f"its strategy's reporter '{wrong[0]}' must give a number or None.")
@@ -41,14 +41,14 @@ class _Collector:
             self._agent.send(RECORDER, Measurements(known))
 
 
-def _report(reporter: str | Callable[[Any], object], strategy: Strategy) -> object:
+def _report(reporter: str | Callable[[Any], object], strategy: Strategy, _: mesa.Model) -> object:
     return strategy.memory.get(reporter) if isinstance(reporter, str) else reporter(strategy)
 
 
 class _Account:
     """Sums the day's statements and costs, whether the agent sends them or gets them."""
 
-    def __init__(self, agent: Participant, strategy: Strategy) -> None:
+    def __init__(self, agent: Agent, strategy: Strategy) -> None:
         self._name, self._strategy, self._profit_usd = agent.name, strategy, 0.0
         self._handle = agent.message_handlers.get(Statement.__name__, (None, None))[1]
         agent.message_handlers[Statement.__name__] = (Statement, self._receive)
