@@ -26,7 +26,6 @@ from .messages import (
 from .metering import Metering
 from .phases import Phase
 
-_ESTIMATE_POINTS = 9
 _MOST_NAMED = 3  # of the violations in one event
 
 
