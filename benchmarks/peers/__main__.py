@@ -138,7 +138,8 @@ class Bench:
         ):
             show(work, "Prescient", *map(statistics.median, zip(*pairs, strict=True)), unit, target)
         listed = ", ".join(f"{excess:+.1%}" for excess in excesses)
-        verdict = "met" if max(map(abs, excesses), default=1) <= 0.02 else "MISSED"
+        verdict = "met" if max(map(abs, excesses), default=0) <= 0.02 else "MISSED"
+        verdict = verdict if excesses else "no day finished: raise --most-s"
         print(f"| its cost, above theirs | Prescient | {listed} | | | 2% | {verdict} |")
 
     def clearing(self):

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from inputs.samples import zipped
 
 from gridbazaar.core import text
 from gridbazaar.core.errors import InputError
 from gridbazaar.core.tables import read_table, rows
+from inputs.samples import zipped
 
 CSV = b"bus,mw\na,1.5\nb,-20\n"
 
