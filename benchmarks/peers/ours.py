@@ -40,7 +40,10 @@ def written(scenario, folder):
 
 
 def day(folder, start):
-    results = gb.run("rts-wholesale", out=Path(folder, "run"), overrides={"start": start})
+    """Prescient's reader skips the solar thermal plant, so we withhold it too."""
+    without_csp = f"{Path(__file__).resolve().parents[1] / 'plexos.py'}:WithoutCsp"
+    overrides = {"start": start, "agents.solar.strategy": without_csp}
+    results = gb.run("rts-wholesale", out=Path(folder, "run"), overrides=overrides)
     summary = json.loads((results.folder / "summary.json").read_text())
     return {"cost_usd": summary["production_cost_usd"], "shed_mwh": summary["load_shed_mwh"]}
 
