@@ -180,8 +180,8 @@ class Dso(DsoBidder):
             cleared.price_list(period),
         )
         for meter, bid in zip(self._territory.meters[:-1], self._bids, strict=False):
-            if bid.store and max(bid.store.wanted_mwh) > bid.store.soc_mwh + 1e-9:
-                continue  # it has to charge whatever the price, which is not the DSO's doing
+            if bid.store and bid.store.must_charge:
+                continue  # whatever the price, so that is not the DSO's doing
             name, curve = meter.resource, bid.curves[period]
             services = {
                 product: (

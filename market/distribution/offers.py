@@ -22,6 +22,12 @@ class Store(Struct, frozen=True):
     wanted_mwh: tuple[float, ...]  # the least charge at each period's end, if it can be had
     arrivals: tuple[tuple[int, float], ...] = ()  # (period, MWh): new vehicles replace the old
 
+    @property
+    def must_charge(self) -> bool:
+        """Vehicles that arrive bring their own charge, in place of what the last ones left with."""
+        least_mwh = min([self.soc_mwh, *(energy_mwh for _, energy_mwh in self.arrivals)])
+        return max(self.wanted_mwh) > least_mwh + 1e-9
+
 
 class DeviceBid(Struct, frozen=True):
     resource: str

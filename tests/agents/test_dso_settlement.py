@@ -69,3 +69,11 @@ def test_a_multiplier_that_binds_lessens_the_energy_that_regulation_moves(multip
     terms = ServiceTerms(ServiceNeeds(services, ((1, 8),), ((1, 8),)), multiplier, 56.25, signal)
     own = regulation_terms(terms, "hub", slice(0, 1))["regulation_up"]
     assert (own.mileage[0], own.raised, own.lowered) == pytest.approx((multiplier, raised, 0))
+
+
+def test_vehicles_that_must_charge_pay_for_it_on_later_days_too():
+    depot = {"kind": "ev_charging", "feeder": "f", "bus": 5, "power_mw": 1, "energy_mwh": 4}
+    results = on_feeder("ideal-10", {"depot": depot}, days=2)
+    charged_mwh = -rows(results.meters, agent="depot")["delivered_mw"]
+    assert charged_mwh.iloc[24:].sum() > 1
+    assert results.profits()["profit_usd"]["depot"] == pytest.approx(-20 * charged_mwh.sum(), 1e-3)
